@@ -1,0 +1,1 @@
+"""Learned compressive-sensing codecs for physiological signals."""

@@ -1,0 +1,1 @@
+"""The Codec contract, one module a method, and the model file."""

@@ -1,0 +1,1 @@
+"""Named sets, patient splits, the window cache and Lightning data modules."""

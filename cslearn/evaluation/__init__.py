@@ -1,0 +1,1 @@
+"""Measures, clinical fidelity, biometrics and the report."""

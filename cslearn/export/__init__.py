@@ -1,0 +1,1 @@
+"""Encoders and decoders for other runtimes: ONNX, torch.export and C."""

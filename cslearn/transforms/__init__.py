@@ -1,0 +1,1 @@
+"""Signal transforms: wavelets, denoising and beat finding."""
