@@ -1,0 +1,37 @@
+"""Telling the user what a format cannot hold."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from cslearn.errors import warn
+from cslearn.recording import Recording
+
+# Header fields that carry information, as opposed to the layout of the file they came from.
+_INFORMATIVE = {
+    "edf.patient": "patient field",
+    "edf.recording": "recording field",
+    "edf.transducer": "transducers",
+    "edf.prefilter": "filter notes",
+    "wfdb.counter": "counter frequency",
+}
+
+
+def warn_of_losses(
+    recording: Recording, path: Path, *, holds: Collection[str] = (), also: Iterable[str] = ()
+) -> None:
+    """Warn once of what the recording has and the file will not.
+
+    `holds` names what the format keeps: "start time", "comments", "annotations", and the prefix
+    of its own header fields.
+    """
+    present = {
+        "start time": recording.start is not None,
+        "comments": bool(recording.comments),
+        "annotations": bool(recording.annotations),
+    }
+    keys = {key for part in (recording, *recording.channels) for key in part.header}
+    lost = [*also, *(name for name, there in present.items() if there and name not in holds)]
+    lost += [name for key, name in _INFORMATIVE.items() if key in keys and key.split(".")[0] not in holds]
+    if lost:
+        listed = lost[0] if len(lost) == 1 else f"{', '.join(lost[:-1])} and {lost[-1]}"
+        warn(f"{path.name} leaves out the {listed}, which its format cannot hold.")

@@ -1,0 +1,30 @@
+"""Sampling rates as file formats state them."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from cslearn.errors import CslearnError, warn
+
+# Enough for 1 Hz oximetry beside 44.1 kHz sound, or one reading in 30 s beside an ECG.
+_LARGEST_RATIO = 100_000
+
+
+def common_rate(rates: Sequence[float]) -> tuple[float, list[int]]:
+    """Return the highest rate of which all `rates` are multiples, and those multiples."""
+    slowest = min(rates)
+    ratios = [Fraction(rate / slowest).limit_denominator(_LARGEST_RATIO) for rate in rates]
+    divisor = math.lcm(*(ratio.denominator for ratio in ratios))
+    exact = all(
+        math.isclose(ratio * slowest, rate, rel_tol=1e-12) for ratio, rate in zip(ratios, rates, strict=True)
+    )
+    if divisor > _LARGEST_RATIO or not exact:
+        raise CslearnError("The channels' rates share no common frame. Choose some with --channels.")
+    return slowest / divisor, [int(ratio * divisor) for ratio in ratios]
+
+
+def warn_if_overruled(path: Path, fs: float | None, rates: Sequence[float]) -> None:
+    """Say that `fs` goes unused, for a format whose header always states the rate."""
+    if fs is not None and not any(math.isclose(fs, rate, rel_tol=1e-6) for rate in rates):
+        warn(f"{path} states its own rate, {max(rates):g} Hz, so --fs {fs:g} is not used.")

@@ -1,0 +1,138 @@
+"""Writing a WFDB record: a header and one signal file."""
+
+import datetime as dt
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn.errors import CslearnError, warn
+from cslearn.formats.limits import PIECE
+from cslearn.formats.losses import warn_of_losses
+from cslearn.formats.rates import common_rate
+from cslearn.formats.wfdb import packing
+from cslearn.formats.wfdb.signals import default_zero
+from cslearn.recording import Channel, Recording
+
+_FORMATS = (212, 16, 24, 32)
+_LARGEST_COUNT = 2**31 - 1
+# A baseline is a whole count, so a fractional one needs a finer grid. This leaves 1/65,536 of a count at most.
+_LARGEST_SCALE = 1 << 16
+# WFDB takes a blank unit for millivolts. PhysioNet writes this for "no unit".
+_NO_UNIT = "NU"
+# The wfdb library drops other letters than ASCII from a header, and would read µV as V.
+_ASCII_UNITS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "Ω": "Ohm", "²": "^2", "³": "^3"})
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """A channel as it is stored: `counts * scale + shift`, none of them past `peak` in size."""
+
+    channel: Channel
+    per_frame: int
+    scale: int
+    shift: int
+    peak: int
+
+    def frames(self, start: int, stop: int, missing_value: int) -> NDArray[np.int32]:
+        piece = self.channel.cut(start * self.per_frame, stop * self.per_frame)
+        counts = np.full((stop - start) * self.per_frame, missing_value, np.int32)
+        stored = piece.samples.astype(np.int64) * self.scale + self.shift
+        counts[: len(piece)] = np.where(piece.missing, missing_value, stored)
+        return counts.reshape(-1, self.per_frame)
+
+
+def write(recording: Recording, path: Path) -> None:
+    """Write the header `path` and a `.dat` file beside it, in the narrowest format that holds the counts."""
+    frame_rate, multiples = _frame(recording)
+    signals = [_signal(*pair, path) for pair in zip(recording.channels, multiples, strict=True)]
+    frames = max(-(-len(signal.channel) // signal.per_frame) for signal in signals)
+    if short := [
+        signal.channel.name for signal in signals if len(signal.channel) < frames * signal.per_frame
+    ]:
+        warn(f"{path.name} holds whole frames, so {', '.join(short)} end in added missing samples.")
+    bits = max(max(signal.peak.bit_length() + 1, signal.channel.bits) for signal in signals)
+    sample_format = next(number for number in _FORMATS if packing.BITS[number] >= bits)
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", path.stem)
+    missing_value, checksums = packing.missing_value(sample_format), [0] * len(signals)
+    step = 2 * max(1, PIECE // (2 * sum(multiples)))
+    with path.with_name(f"{name}.dat").open("wb") as file:
+        for start in range(0, frames, step):
+            columns = [signal.frames(start, min(frames, start + step), missing_value) for signal in signals]
+            checksums = [total + int(column.sum()) for total, column in zip(checksums, columns, strict=True)]
+            file.write(packing.pack(np.hstack(columns).ravel(), sample_format))
+
+    counter = "".join(recording.header.get("wfdb.counter", "").split())
+    rate = _number(frame_rate) + (f"/{counter}" if counter else "")
+    lines = [f"{name} {len(signals)} {rate} {frames} {_start(recording.start)}".rstrip()]
+    for signal, checksum in zip(signals, checksums, strict=True):
+        lines.append(f"{name}.dat {_signal_fields(signal, sample_format, checksum, path)}")
+    lines += [f"# {line}" for comment in recording.comments for line in comment.splitlines() or [""]]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    zone = ["time zone"] if recording.start is not None and recording.start.tzinfo else []
+    warn_of_losses(recording, path, holds=("start time", "comments", "wfdb"), also=zone)
+
+
+def _frame(recording: Recording) -> tuple[float, list[int]]:
+    rate, multiples = common_rate([channel.rate for channel in recording.channels])
+    try:
+        stated = float(recording.header["wfdb.frame_rate"])
+        factor = round(rate / stated)
+    except (KeyError, ValueError, ArithmeticError):
+        return rate, multiples
+    if 1 <= factor <= PIECE and math.isclose(stated * factor, rate):
+        return stated, [multiple * factor for multiple in multiples]
+    return rate, multiples
+
+
+def _signal(channel: Channel, per_frame: int, path: Path) -> _Signal:
+    low, high = int(channel.samples.min(initial=0)), int(channel.samples.max(initial=0))
+    if low < -_LARGEST_COUNT and high == _LARGEST_COUNT:
+        raise CslearnError(
+            f"{path.name} cannot hold {channel.name}, which fills all 32 bits. Write .npy or .csv."
+        )
+    shift = int(low < -_LARGEST_COUNT)
+    peak = max(-low - shift, high + shift)
+    room = max(1, _LARGEST_COUNT // max(1, peak, math.ceil(abs(channel.offset))))
+    scale = Fraction(channel.offset).limit_denominator(min(room, _LARGEST_SCALE)).denominator
+    error = abs(channel.offset * scale - round(channel.offset * scale)) / scale
+    if scale > 1 or error > 1e-6:
+        moved = f"move by {error / abs(channel.gain):.2g} {channel.unit}".rstrip() if error > 1e-6 else "stay"
+        warn(
+            f"{path.name} needs a whole baseline, so the counts of {channel.name} are multiplied by {scale}. "
+            f"Its physical values {moved}."
+        )
+    return _Signal(channel, per_frame, scale, shift, peak * scale)
+
+
+def _signal_fields(signal: _Signal, sample_format: int, checksum: int, path: Path) -> str:
+    channel = signal.channel
+    name = " ".join(channel.name.splitlines()).replace("\t", " ").strip()
+    unit = re.sub(r"[^\w^?%/-]", "_", channel.unit.translate(_ASCII_UNITS), flags=re.ASCII) or _NO_UNIT
+    for old, new in ((channel.name, name), (channel.unit or _NO_UNIT, unit)):
+        if old != new:
+            warn(f"{path.name} spells {old!r} as {new!r}, which WFDB programs can read.")
+    baseline = round(channel.offset * signal.scale) + signal.shift
+    bits = min(32, channel.bits + (signal.scale - 1).bit_length())
+    zero = channel.header.get("wfdb.zero", "")
+    if not re.fullmatch(r"-?[0-9]+", zero):
+        zero = str(default_zero(baseline, bits))
+    layout = f"{sample_format}x{signal.per_frame}" if signal.per_frame > 1 else sample_format
+    initial = signal.frames(0, 1, packing.missing_value(sample_format))[0, 0]
+    scale = f"{_number(channel.gain * signal.scale)}({baseline})/{unit}"
+    return f"{layout} {scale} {bits} {zero} {initial} {(checksum + 2**15) % 2**16 - 2**15} 0 {name}"
+
+
+def _number(value: float) -> str:
+    return np.format_float_positional(value, trim="-")
+
+
+def _start(start: dt.datetime | dt.time | None) -> str:
+    if start is None:
+        return ""
+    time = f"{start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+    return f"{time} {start:%d/%m}/{start.year:04}" if isinstance(start, dt.datetime) else time
