@@ -1,0 +1,96 @@
+"""The `cslearn` command. Each subcommand's module is imported only when it runs."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from cslearn import __version__
+from cslearn.errors import CslearnError, CslearnWarning, suggest
+
+COMMANDS = {
+    "train": "train a model, with Hydra overrides",
+    "evaluate": "score a codec through real bytes, with Hydra overrides",
+    "identify": "identify people before and after a codec, with Hydra overrides",
+    "compress": "shrink a recording or a folder to .csl",
+    "decompress": "turn .csl back into WFDB, EDF, BDF, CSV or .npy",
+    "compare": "measure a .csl file against its original",
+    "export": "write a model as ONNX, torch.export or C",
+    "info": "describe a recording, a .csl file or a model",
+    "models": "list every method and shipped model",
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CslearnError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. `CSLEARN_DEBUG=1` shows the traceback of an error."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        _print_notes_plainly()
+        try:
+            return _dispatch(arguments) or 0
+        except KeyboardInterrupt:
+            print("error: interrupted", file=sys.stderr)
+            return _INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (CslearnError, OSError, MemoryError) as error:
+            if os.environ.get("CSLEARN_DEBUG"):
+                raise
+            print(f"error: {_explain(error)}", file=sys.stderr)
+            return 1
+
+
+def _dispatch(arguments: list[str]) -> int | None:
+    command = arguments[0] if arguments else "--help"
+    if command in ("-h", "--help"):
+        listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
+        print(
+            f"usage: cslearn COMMAND ...\n\n{listing}\n\n`cslearn COMMAND --help` says more. Not a medical device."
+        )
+        return 0
+    if command == "--version":
+        print(f"cslearn {__version__}")
+        return 0
+    if command not in COMMANDS:
+        raise CslearnError(f"There is no command {command}. {suggest(command, COMMANDS)}")
+    module = importlib.import_module(f"cslearn.cli.{command}")
+    if hasattr(module, "main"):  # Hydra parses these itself
+        return module.main(arguments[1:])
+    parser = _Parser(
+        prog=f"cslearn {command}",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    module.add_arguments(parser)
+    return module.run(parser.parse_args(arguments[1:]))
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Work on fewer channels or a shorter stretch."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
+def _print_notes_plainly() -> None:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, CslearnWarning):
+            print(f"note: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *where, **more)
+
+    warnings.showwarning = show
+    warnings.simplefilter("default", CslearnWarning)

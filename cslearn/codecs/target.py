@@ -1,0 +1,96 @@
+"""What a compression must achieve, and the search for the setting that just achieves it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from cslearn.errors import CslearnError
+from cslearn.recording import Channel
+
+# Another machine may round a few decoded samples the other way; the promise must outlast that.
+_MARGIN = 0.9998
+_CHUNK = 2**20
+
+
+@dataclass(frozen=True)
+class Target:
+    """At most one promise: a PRDN in per cent, a compression ratio, or a largest error in counts."""
+
+    prdn: float | None = None
+    cr: float | None = None
+    max_error: int | None = None
+    lossless: bool = False
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in asdict(self).items() if value is not None and value is not False]
+        if len(given) > 1:
+            raise CslearnError(f"Give one target, not {' and '.join(given)}.")
+        for name, value in (("prdn", self.prdn), ("cr", self.cr)):
+            if value is not None and not (
+                isinstance(value, int | float | np.number) and 0 < value < math.inf
+            ):
+                raise CslearnError(f"--{name} must be a positive number, not {value}.")
+        largest = self.max_error
+        if largest is not None and not (isinstance(largest, int | np.integer) and 0 <= largest < 2**31):
+            raise CslearnError(f"--max-error must be a whole number of counts, 0 or more, not {largest}.")
+
+    @property
+    def exact(self) -> bool:
+        """Whether the target bounds every sample, which needs an integer-exact path."""
+        return self.lossless or self.max_error is not None
+
+    @property
+    def empty(self) -> bool:
+        return not self.exact and self.prdn is None and self.cr is None
+
+
+def variation(channel: Channel) -> float:
+    """Return the sum of squares about the mean, missing samples left out: PRDN's denominator squared."""
+    known = len(channel) - np.count_nonzero(channel.missing)
+    mean = channel.samples.sum(dtype=np.int64) / max(known, 1)  # missing samples hold zeros
+    pieces = (channel.cut(start, start + _CHUNK) for start in range(0, len(channel), _CHUNK))
+    return sum(float(np.square(piece.samples[~piece.missing] - mean).sum()) for piece in pieces)
+
+
+def allowed_error(channel: Channel, prdn: float) -> float:
+    """Return the sum of squared errors, in counts, that keeps a channel within `prdn`."""
+    return variation(channel) * (min(prdn, 1e6) / 100) ** 2 * _MARGIN
+
+
+def search(
+    measure: Callable[[int], float],
+    limit: float,
+    *,
+    start: int,
+    low: int,
+    high: int,
+    slope: float,
+    trials: int = 40,
+    tolerance: float = 0.002,
+) -> int | None:
+    """Return a large knob between `low` and `high` whose measure is at most `limit`, or None if none is.
+
+    The measure should grow with the knob, its logarithm by roughly `slope` a step. The knob returned
+    has been measured. The search ends within `tolerance` of the limit, or after `trials` once it has a knob.
+    """
+    good, bad = low - 1, high + 1
+    knob, previous, trial = min(max(start, low), high), None, 0
+    while True:
+        value, trial = measure(knob), trial + 1
+        if value <= limit:
+            good = knob
+        else:
+            bad = knob
+        if bad - good == 1 or limit * (1 - tolerance) < value <= limit or (trial >= trials and good >= low):
+            return good if good >= low else None
+        guess = (good + bad) // 2
+        if value > 0 and limit > 0 and trial < 12:
+            gap = math.log(limit * (1 - tolerance / 2) / value)
+            if previous is not None:
+                slope = max((previous[1] - gap) / (knob - previous[0]), slope / 4)
+            previous = knob, gap
+            aimed = min(max(knob + math.floor(gap / slope), low), high)
+            guess = aimed if good < aimed < bad else guess
+        knob = guess

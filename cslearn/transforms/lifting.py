@@ -1,0 +1,58 @@
+"""The CDF 9/7 wavelet by lifting: any length, mirrored edges, near-orthonormal scaling, no torch."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+_STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
+_SCALE = 1.149604398860241
+
+
+def band_edges(length: int, levels: int) -> NDArray[np.int64]:
+    """Return where the bands begin and end: the approximation first, the finest details last."""
+    edges = [length]
+    while len(edges) <= levels and edges[-1] > 1:
+        edges.append((edges[-1] + 1) // 2)
+    return np.array([0, *reversed(edges)], np.int64)
+
+
+@njit(cache=True, nogil=True)
+def analyse(signal: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Return as many coefficients as samples, laid out as `edges` says."""
+    out, work = signal.copy(), np.empty_like(signal)
+    for band in range(len(edges) - 1, 1, -1):
+        size, half = edges[band], edges[band - 1]
+        for index in range(size):
+            work[index] = out[index]
+        for step in range(4):
+            _lift(work, size, 1 - step % 2, _STEPS[step])
+        for index in range(half):
+            out[index] = work[2 * index] * _SCALE
+        for index in range(size - half):
+            out[half + index] = work[2 * index + 1] / _SCALE
+    return out
+
+
+@njit(cache=True, nogil=True)
+def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Undo `analyse`."""
+    out, work = coefficients.copy(), np.empty_like(coefficients)
+    for band in range(2, len(edges)):
+        size, half = edges[band], edges[band - 1]
+        for index in range(half):
+            work[2 * index] = out[index] / _SCALE
+        for index in range(size - half):
+            work[2 * index + 1] = out[half + index] * _SCALE
+        for step in range(3, -1, -1):
+            _lift(work, size, 1 - step % 2, -_STEPS[step])
+        for index in range(size):
+            out[index] = work[index]
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _lift(work: NDArray[np.float64], size: int, parity: int, weight: float) -> None:
+    for index in range(parity, size, 2):
+        left = work[index - 1] if index else work[1]
+        right = work[index + 1] if index + 1 < size else work[index - 1]
+        work[index] += weight * (left + right)
