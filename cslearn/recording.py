@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cslearn.errors import CslearnError, suggest
-from cslearn.grid import find_grid
+from cslearn.grid import Column, find_grid
+from cslearn.scale import Scale
 
 _INT32 = np.iinfo(np.int32)
 
@@ -62,6 +63,14 @@ class Channel:
         for name in ("rate", "gain", "offset"):
             object.__setattr__(self, name, float(getattr(self, name)))
 
+    @classmethod
+    def from_values(cls, name: str, values: Column, rate: float, unit: str = "") -> Channel:
+        """Make a channel from physical values, NaN where missing, on the integer grid that they lie on."""
+        grid = find_grid(values, name)
+        return cls(
+            name, grid.counts, rate, grid.gain, grid.offset, unit, grid.bits, grid.missing, grid.header
+        )
+
     def __len__(self) -> int:
         return len(self.samples)
 
@@ -77,7 +86,7 @@ class Channel:
 
     def physical(self) -> NDArray[np.float64]:
         """Return the samples in `unit`, NaN where missing."""
-        values = (self.samples - self.offset) / self.gain
+        values = Scale.from_header(self.gain, self.offset, self.header).physical(self.samples)
         values[self.missing] = np.nan
         return values
 
@@ -149,13 +158,8 @@ class Recording:
         units = [units] * len(columns) if isinstance(units, str) else units
         if isinstance(names, str) or not len(names) == len(units) == len(columns):
             raise CslearnError(f"The array has {len(columns)} channels. Give a name and a unit for each.")
-        channels = []
-        for column, name, unit in zip(columns, names, units, strict=True):
-            grid = find_grid(column, name)
-            channels.append(
-                Channel(name, grid.counts, rate, grid.gain, grid.offset, unit, grid.bits, grid.missing)
-            )
-        return cls(tuple(channels))
+        described = zip(names, columns, units, strict=True)
+        return cls(tuple(Channel.from_values(name, column, rate, unit) for name, column, unit in described))
 
     @property
     def duration(self) -> float:
@@ -176,7 +180,9 @@ class Recording:
 
     def cut(self, start: float = 0.0, duration: float | None = None) -> Recording:
         """Return `duration` seconds from `start` seconds on, with its start time and annotations moved."""
-        channels = tuple(channel.cut(*sample_span(channel.rate, start, duration)) for channel in self.channels)
+        channels = tuple(
+            channel.cut(*sample_span(channel.rate, start, duration)) for channel in self.channels
+        )
         return replace(self.retimed(start, duration), channels=channels)
 
     def retimed(self, start: float, duration: float | None) -> Recording:
