@@ -131,7 +131,7 @@ class Recording:
     def __post_init__(self) -> None:
         for name in ("channels", "comments", "annotations"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        if not self.channels:
+        if not self.channels and not self.annotations:  # an EDF+ hypnogram holds annotations alone
             raise CslearnError("A recording needs at least one channel.")
 
     @classmethod
@@ -164,7 +164,7 @@ class Recording:
     @property
     def duration(self) -> float:
         """The longest channel's length in seconds."""
-        return max(len(channel) / channel.rate for channel in self.channels)
+        return max((len(channel) / channel.rate for channel in self.channels), default=0.0)
 
     def to_array(self) -> NDArray[np.float64]:
         """Return `[samples, channels]` in physical units, NaN where missing."""

@@ -36,7 +36,7 @@ def decode(
     infos = container.metadata.channels
     spans = [range(info.length)[slice(*sample_span(info.rate, start, duration))] for info in infos]
     if start and not any(spans):
-        seconds = max(info.length / info.rate for info in infos)
+        seconds = max((info.length / info.rate for info in infos), default=0)
         raise CslearnError(f"The recording lasts {seconds:g} s, so it has no samples from {start:g} s on.")
     wanted = {(stream.method, stream.fingerprint) for stream in container.streams}
     decoders = {key: find_decoder(*key) for key in sorted(wanted)}

@@ -5,29 +5,53 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 from cslearn.errors import CslearnError
 from cslearn.output import refuse_existing, staged
 from cslearn.recording import Recording
 
-Selection = Sequence[str | int] | None
+# Any other extension is read as text.
+BINARY_READERS = {
+    ".hea": "wfdb.reader",
+    ".edf": "edf.reader",
+    ".bdf": "edf.reader",
+    ".rec": "edf.reader",
+    ".mat": "matlab",
+    ".npy": "npy",
+}
+WRITERS = {
+    ".hea": "wfdb.writer",
+    ".edf": "edf.writer",
+    ".bdf": "edf.writer",
+    ".csv": "text.writer",
+    ".npy": "npy",
+}
 
-READERS = {".hea": "wfdb.reader", ".npy": "npy"}
-WRITERS = {".hea": "wfdb.writer", ".npy": "npy"}
 
-
-def read(path: str | os.PathLike[str], *, fs: float | None = None, channels: Selection = None) -> Recording:
+def read(
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    channels: Sequence[str | int] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+) -> Recording:
     """Read a WFDB, EDF, BDF, MATLAB, NumPy or delimited text file.
 
     `fs` is the sampling rate in Hz of a file that does not state its own. `channels` keeps some
-    channels, by name or index.
+    channels, by name or index. `decimal` settles a text file in which 1,234 could mean two things.
     """
     if fs is not None and not 0 < fs < math.inf:
         raise CslearnError(f"The sampling rate must be a positive number of Hz, not {fs}.")
+    if decimal not in (None, "point", "comma"):
+        raise CslearnError(f"The decimal mark is point or comma, not {decimal}.")
     path = locate(Path(path).expanduser())
-    module = importlib.import_module(f"cslearn.formats.{READERS[path.suffix.lower()]}")
+    binary = BINARY_READERS.get(path.suffix.lower())
+    module = importlib.import_module(f"cslearn.formats.{binary or 'text.reader'}")
     try:
-        recording: Recording = module.read(path, fs)
+        if not path.stat().st_size:
+            raise CslearnError(f"{path} is empty. Copy or export it again.")
+        recording: Recording = module.read(path, fs) if binary else module.read(path, fs, decimal)
         return recording if channels is None else recording.select(channels)
     except OSError as error:
         raise CslearnError(f"{error.filename or path} cannot be read: {error.strerror or error}.") from error
@@ -40,10 +64,20 @@ def read(path: str | os.PathLike[str], *, fs: float | None = None, channels: Sel
 def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write a recording in the format that the extension names, warning of all that it cannot hold."""
     path = Path(path).expanduser()
-    module = importlib.import_module(f"cslearn.formats.{WRITERS[path.suffix.lower()]}")
-    refuse_existing(path, force=force)
+    check_output(path, force=force)
+    writer = WRITERS[path.suffix.lower()]
+    if writer != "edf.writer" and not any(len(channel) for channel in recording.channels):
+        mend = " Write .edf to keep its annotations." if recording.annotations else ""
+        raise CslearnError(f"{path} would be empty, since the recording has no samples.{mend}")
     with staged(path.parent, force=force) as scratch:
-        module.write(recording, scratch / path.name)
+        importlib.import_module(f"cslearn.formats.{writer}").write(recording, scratch / path.name)
+
+
+def check_output(path: Path, *, force: bool) -> None:
+    """Raise if `write` would refuse this path, so that a command can fail before its long work."""
+    refuse_existing(path, force=force)
+    if path.suffix.lower() not in WRITERS:
+        raise CslearnError(f"{path} names no format that can be written. End it in {', '.join(WRITERS)}.")
 
 
 def locate(path: Path) -> Path:
@@ -54,6 +88,8 @@ def locate(path: Path) -> Path:
         return path
     if Path(f"{path}.hea").is_file():
         return Path(f"{path}.hea")
-    raise CslearnError(
-        f"{path} is a folder. Name one recording." if path.is_dir() else f"{path} does not exist."
-    )
+    if path.is_dir():
+        raise CslearnError(f"{path} is a folder. Name one recording in it.")
+    if path.exists():
+        raise CslearnError(f"{path} is a pipe or a device. Save it to a file first.")
+    raise CslearnError(f"{path} does not exist. Check the path.")

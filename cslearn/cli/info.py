@@ -1,0 +1,137 @@
+"""Describe a recording, a .csl file or a model.
+
+Every checksum of a .csl file is verified. Comments and patient fields are counted, never shown.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from cslearn import formats
+from cslearn.cli import options
+from cslearn.coding.container import MAGIC, unpack
+from cslearn.coding.metadata import Metadata
+from cslearn.errors import CslearnError
+from cslearn.formats.mapped import map_file
+from cslearn.recording import channel_index
+
+Facts = dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a recording, a .csl file, a model file or a model's name"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    options.add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    path = options.user_path(args.file)
+    if path.is_file() and (path.suffix == ".csl" or map_file(path)[: len(MAGIC) + 1] == MAGIC + b"\1"):
+        facts = _compressed(path, args.channels)
+    elif _is_model(args.file, path):
+        facts = _model(args.file)
+    else:
+        recording = formats.read(path, fs=args.fs, channels=args.channels, decimal=args.decimal)
+        facts = {"kind": "recording", **_described(Metadata.of(recording))}
+    print(json.dumps(facts, indent=2, default=str) if args.json else _as_text(facts))
+
+
+def _is_model(name: str, path: Path) -> bool:
+    if path.suffix == ".safetensors" or (path / "model.safetensors").is_file():
+        return True
+    if path.is_file():
+        return False
+    from cslearn.codecs.registry import methods, shipped_models
+
+    return name in methods() or name in shipped_models()
+
+
+def _described(metadata: Metadata) -> Facts:
+    return {
+        "duration": max((info.length / info.rate for info in metadata.channels), default=0.0),
+        "start": None if metadata.start is None else metadata.start.isoformat(),
+        "comments": len(metadata.comments),
+        "annotations": len(metadata.annotations),
+        "channels": [
+            {
+                "name": info.name,
+                "unit": info.unit,
+                "rate": info.rate,
+                "samples": info.length,
+                "missing": info.missing,
+                "bits": info.bits,
+                "gain": info.gain,
+                "offset": info.offset,
+            }
+            for info in metadata.channels
+        ],
+    }
+
+
+def _compressed(path: Path, wanted: list[str] | None) -> Facts:
+    try:
+        container = unpack(map_file(path))
+        blocks = sum(1 for stream in container.streams for _ in stream.blocks)
+        infos = container.metadata.channels
+        shown = [channel_index([info.name for info in infos], key) for key in wanted or ()]
+    except CslearnError as error:
+        raise CslearnError(f"{path}: {error}") from error
+    samples, described = sum(info.length for info in infos), _described(container.metadata)
+    if shown:
+        described["channels"] = [described["channels"][index] for index in shown]
+    return {
+        "kind": "csl",
+        "method": ", ".join(dict.fromkeys(stream.method for stream in container.streams)),
+        "weights": ", ".join({stream.fingerprint.hex() for stream in container.streams} - {""}) or None,
+        "bytes": container.size,
+        "blocks": blocks,
+        "bits_per_sample": 8 * container.size / samples if samples else None,
+        "cr": sum(info.bits * info.length for info in infos) / (8 * container.size),
+        **described,
+    }
+
+
+def _model(name: str) -> Facts:
+    from cslearn.codecs.registry import DESCRIPTIVE, load_weights, method_config, methods, shipped_models
+
+    if name in methods():
+        config = method_config(name)
+        settings = {key: value for key, value in config.items() if key not in ("name", *DESCRIPTIVE)}
+        return {"kind": "method", "method": name, "summary": config.get("summary"), "settings": settings}
+    weights, shipped = load_weights(name), shipped_models().get(name)
+    card = shipped and shipped.with_suffix(".json")
+    return {
+        "kind": "model",
+        "method": weights.config["name"],
+        "weights": weights.fingerprint.hex(),
+        "parameters": sum(tensor.size for tensor in weights.tensors.values()),
+        "settings": {key: value for key, value in weights.config.items() if key != "name"},
+        **(json.loads(card.read_text(encoding="utf-8")) if card and card.is_file() else {}),
+    }
+
+
+def _as_text(facts: Facts) -> str:
+    lines = []
+    for key, value in facts.items():
+        label = key.replace("_", " ")
+        if key == "channels" and value:
+            rows = [["", *value[0]]]
+            rows += [[str(index), *map(_shown, channel.values())] for index, channel in enumerate(value)]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+        elif isinstance(value, dict) and value:
+            lines += [f"{label}:", *(f"  {name}: {_shown(item)}" for name, item in value.items())]
+        elif value:
+            lines.append(f"{label}: {_shown(value)}{' s' if key == 'duration' else ''}")
+    return "\n".join(lines)
+
+
+def _shown(value: Any) -> str:
+    """Format a value so that no control code in a file reaches the terminal."""
+    if isinstance(value, list):
+        return " ".join(map(_shown, value))
+    text = f"{value:.7g}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,30 @@
+"""Options that several file commands share."""
+
+import argparse
+from pathlib import Path
+
+
+def user_path(text: str) -> Path:
+    """Parse a path, which a quoted `~` may begin."""
+    return Path(text).expanduser()
+
+
+def add_channels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--channels", nargs="+", metavar="NAME|INDEX", help="keep only these channels")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the options that settle how a recording is read."""
+    add_channels(parser)
+    parser.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate, for a file that lacks it")
+    parser.add_argument(
+        "--decimal", choices=("point", "comma"), help="the decimal mark, for text in which 1,234 is ambiguous"
+    )
+
+
+def add_writing(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say what may be written."""
+    parser.add_argument(
+        "--anonymize", action="store_true", help="leave out the start time, comments and patient fields"
+    )
+    parser.add_argument("--force", action="store_true", help="replace an output that exists")
