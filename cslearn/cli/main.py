@@ -54,9 +54,8 @@ def _dispatch(arguments: list[str]) -> int | None:
     command = arguments[0] if arguments else "--help"
     if command in ("-h", "--help"):
         listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
-        print(
-            f"usage: cslearn COMMAND ...\n\n{listing}\n\n`cslearn COMMAND --help` says more. Not a medical device."
-        )
+        print(f"usage: cslearn COMMAND ...\n\n{listing}\n")
+        print("`cslearn COMMAND --help` says more. cslearn is not a medical device.")
         return 0
     if command == "--version":
         print(f"cslearn {__version__}")

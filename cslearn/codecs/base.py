@@ -82,7 +82,7 @@ class Codec(ABC):
                 break
             budget = budget - (len(data) - limit) if attempt < _SIZE_ATTEMPTS - 2 else 0
         raise CslearnError(
-            f"--cr {target.cr:g} allows {limit:,} bytes, but the smallest {self.method} file of this recording "
+            f"--cr {target.cr:g} allows {limit:,} bytes, but the smallest {self.method} file "
             f"has {len(data):,}. Ask for --cr {int(100 * raw_bytes / len(data)) / 100:g} or less."
         )
 

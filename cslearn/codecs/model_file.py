@@ -67,7 +67,7 @@ def _read_header(path: Path) -> dict[str, Any]:
         version, _, _ = int(stored["version"]), stored["config"]["name"], stored["fingerprint"]
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError):
         raise CslearnError(
-            f"{path} is not a cslearn model file, or is damaged. Give the model.safetensors of a training run."
+            f"{path} is not a cslearn model file, or is damaged. Give a run's model.safetensors."
         ) from None
     if version > VERSION:
         raise CslearnError(f"{path} has model format {version}. Upgrade cslearn to read it.")

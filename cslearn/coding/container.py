@@ -17,7 +17,8 @@ MOST_BLOCK_SAMPLES = 2**24  # over all the channels of a stream
 _CHECKSUM = 4
 # Deflate starts from these words, so that even a short header shrinks. Part of the format: never edit.
 _WORDS = (
-    b"edf.transducer edf.prefilter edf.physical edf.digital edf.patient edf.recording wfdb.format Startdate X "
+    b"edf.transducer edf.prefilter edf.physical edf.digital edf.patient edf.recording wfdb.format "
+    b"Startdate X "
     b"Diagnosis Medications Pressure RESP PLETH PPG EEG aVR aVL aVF MLII V1 V2 V5 n/a date: Age: Sex: female "
     b"\x03ECG\x02uV\x02mV\x07wavelet\x00\x01\x00\x00\x00\x00\x00\x00\x01\x04beat\x04"
 )
@@ -138,7 +139,7 @@ class _Blocks(Sequence[bytes]):
         )
         if _checksum(stored[:size], number) != stored[size:]:
             raise DamagedError(
-                f"Block {number} fails its checksum: the file is damaged. --salvage recovers the sound blocks."
+                f"Block {number} fails its checksum: the file is damaged. --salvage recovers the others."
             )
         return stored[:size]
 
