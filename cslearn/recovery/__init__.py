@@ -1,0 +1,1 @@
+"""Sparse solvers, batched in torch and blind to what the signal is."""

@@ -1,0 +1,1 @@
+"""Measurement matrices, sparsifying bases and K-SVD."""
