@@ -1,0 +1,15 @@
+name: spline
+summary: random measurements; basis pursuit on shifts of a spline kernel
+codec: cslearn.codecs.classical.methods.BasisPursuitCodec
+ratio: 0.5  # measurements a sample
+window: 720
+matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)
+seed: 0
+basis: null  # dct, fourier or any PyWavelets wavelet
+kernel: "2E3"  # a spline kernel in its place: PS1 to PS3, 1E1 to 1E3, 2E1 to 2E3
+dictionary: null  # or a K-SVD model: ksvd-ecg, ksvd-ppg or a file
+levels: 4  # a wavelet's depth, or a kernel's wider copies
+smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
+correct: true  # fit what the solver left of the measurements; the papers do not
+tolerance: 0.02  # of the duality gap
+iterations: 5000

@@ -1,0 +1,16 @@
+name: stomp
+summary: random measurements; stagewise orthogonal matching pursuit
+codec: cslearn.codecs.classical.methods.StompCodec
+ratio: 0.5  # measurements a sample
+window: 256
+matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)
+seed: 0
+basis: bior4.4  # dct, fourier or any PyWavelets wavelet
+kernel: null  # a spline kernel in its place: PS1 to PS3, 1E1 to 1E3, 2E1 to 2E3
+dictionary: null  # or a K-SVD model: ksvd-ecg, ksvd-ppg or a file
+levels: 4  # a wavelet's depth, or a kernel's wider copies
+smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
+correct: true  # fit what the solver left of the measurements; the papers do not
+sparsity: 0.3  # atoms a measurement
+threshold: 2.5  # in standard deviations of a chance correlation
+iterations: 1000

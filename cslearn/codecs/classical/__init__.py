@@ -1,0 +1,1 @@
+"""Classical compressive sensing: random measurements, a sparsifying basis and a sparse solver."""
