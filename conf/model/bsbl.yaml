@@ -1,7 +1,7 @@
 name: bsbl
 summary: random measurements; block sparse Bayesian learning (BSBL-BO)
 codec: cslearn.codecs.classical.methods.BsblCodec
-ratio: 0.5  # measurements a sample
+ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)
 seed: 0

@@ -1,7 +1,7 @@
 name: cosamp
 summary: random measurements; compressive sampling matching pursuit
 codec: cslearn.codecs.classical.methods.CosampCodec
-ratio: 0.5  # measurements a sample
+ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)
 seed: 0

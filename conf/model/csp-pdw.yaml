@@ -1,7 +1,7 @@
 name: csp-pdw
 summary: random measurements; the CSP-PDW chain of denoising and Fourier basis pursuit
 codec: cslearn.codecs.classical.csp_pdw.CspPdwCodec
-ratio: 0.25  # measurements a sample
+ratio: null  # measurements a sample; null is 0.25, or fewer where --cr needs it
 window: 2000
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)
 seed: 0

@@ -1,7 +1,10 @@
 """The codec that every classical method shares. Its encoder is one matrix product and a quantiser."""
 
+import copy
 import math
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, ClassVar
 
@@ -13,7 +16,9 @@ from cslearn.codecs.classical.receiver import Receiver
 from cslearn.codecs.layered import LayeredCodec
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import load_weights
+from cslearn.codecs.target import Target
 from cslearn.coding.binary import Reader, Writer
+from cslearn.coding.container import Stream
 from cslearn.coding.integers import decode_integers, encode_integers
 from cslearn.errors import CslearnError, DamagedError, warn
 from cslearn.recording import Channel
@@ -23,6 +28,8 @@ from cslearn.sensing.matrices import integer_matrix, sensing_matrix
 
 # A window's mean is stored this many times more finely than a measurement, since all its samples share it.
 _FINER_MEANS = 8
+# On validation records a size is best spent on as many measurements as can have this many bits each.
+_BITS_A_MEASUREMENT = 5
 
 
 class SensingCodec(LayeredCodec):
@@ -30,15 +37,19 @@ class SensingCodec(LayeredCodec):
 
     solver: ClassVar[Callable[..., Recovery]]
     options: ClassVar[tuple[str, ...]]  # the settings that the solver takes, in the order they are stored
+    usual_ratio: ClassVar[float] = 0.5
     base_trials = 3
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         if settings.get("dictionary") is not None:
             weights = load_weights(str(settings["dictionary"]))
         super().__init__(settings, weights)
-        self.plan = Plan.of(settings, self.options, len(_dictionary(weights)) if weights else None)
+        ratio = self.usual_ratio if settings["ratio"] is None else settings["ratio"]
+        self.plan = Plan.of(
+            {**settings, "ratio": ratio}, self.options, len(_dictionary(weights)) if weights else None
+        )
         self.window = self.plan.window
-        self._warned = False
+        self._warned = threading.Event()
 
     def integer_matrix(self) -> NDArray[np.int8]:
         """Return the `[measurements, window]` matrix that a sensor applies; `gaussian` has none."""
@@ -60,6 +71,14 @@ class SensingCodec(LayeredCodec):
     def checked_plan(self) -> Plan:
         """Return the plan that the encoder follows. A subclass may first test and redraw its matrix."""
         return self.plan
+
+    def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
+        codec = copy.copy(self)
+        if budget is not None and self.settings["ratio"] is None:
+            windows = max(1, sum(math.ceil(len(channel) / self.window) for channel in channels))
+            affordable = max(1, 8 * budget // (_BITS_A_MEASUREMENT * windows))
+            codec.plan = replace(self.plan, rows=min(self.plan.rows, affordable))
+        return LayeredCodec.encode(codec, channels, target, budget)
 
     def setup(self, channel: Channel) -> bytes:
         return bytes(self.checked_plan().write(Writer()))
@@ -96,8 +115,9 @@ class SensingCodec(LayeredCodec):
         solve = partial(type(self).solver, **options)
         windows, recovery = _receiver(plan, self.weights).recover(measurements, solve, noise)
         limit = options.get("iterations", math.inf)
-        if recovery and not self._warned and (~recovery.converged & (recovery.iterations >= limit)).any():
-            self._warned = True
+        short = recovery is not None and (~recovery.converged & (recovery.iterations >= limit)).any()
+        if short and not self._warned.is_set():
+            self._warned.set()
             warn(
                 f"{self.method} stopped short of its tolerance after {limit} iterations on some windows. "
                 "For a closer fit, compress with a larger --set iterations."

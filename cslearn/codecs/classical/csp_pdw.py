@@ -31,6 +31,8 @@ NOISE_ESTIMATES = ("finest", "paper")
 class CspPdwCodec(BasisPursuitCodec):
     """The paper's whole chain. The baseline, which the paper drops, is stored and put back."""
 
+    usual_ratio = 0.25
+
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights)
         for key, known in (("wavelet", _orthogonal_wavelets()), ("noise_estimate", NOISE_ESTIMATES)):

@@ -58,6 +58,6 @@ class KsvdCodec(SwampCodec):
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         if weights is None:
             raise CslearnError(
-                "ksvd needs a dictionary. Use ksvd-ecg or ksvd-ppg, or make one with `cslearn train model=ksvd`."
+                "ksvd needs a dictionary. Use ksvd-ecg or ksvd-ppg, or run `cslearn train model=ksvd`."
             )
         super().__init__(settings, weights)

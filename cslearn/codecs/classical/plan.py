@@ -47,7 +47,7 @@ class Plan:
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], options: Sequence[str], learned_window: int | None) -> Plan:
-        """Check a method's settings. `learned_window` is the length of its dictionary's atoms, if it has one."""
+        """Check a method's settings. `learned_window` is its dictionary's window, if it has one."""
         defaults = method_config(settings["name"])
         window = settings.get("window")
         if learned_window is not None:

@@ -14,7 +14,7 @@ Solver = Callable[[Tensor, Tensor], Recovery]
 
 # Stored files depend on these constants. All were chosen on validation records.
 # Directions that a matrix measures this faintly, in energy against its strongest, hold mostly noise.
-_FAINTEST = 1e-3
+_FAINTEST = 5e-3
 # Atoms slower than this, in radians a sample, are all equally likely.
 _SLOW_ATOM = 0.1
 # The spectrum of what a sparse fit leaves is taken as flat up to here, in radians a sample.
