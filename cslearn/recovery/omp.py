@@ -5,6 +5,9 @@ from torch import Tensor
 
 from cslearn.recovery.batch import Outcome, Recovery, check_problem, solve_in_batches
 
+# The running energy and correlations are right to about this many times the precision.
+ROUNDING = 4
+
 
 def omp(operator: Tensor, measurements: Tensor, *, atoms: int, tolerance: float = 1e-6) -> Recovery:
     """Recover sparse coefficients by orthogonal matching pursuit.
@@ -40,6 +43,8 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
         shared = (known[:, :, :size] * overlaps[:, None, :size]).sum(dim=2)
         novelty = overlaps[:, size] - shared.square().sum(dim=1)
         going &= novelty > precision**0.5 * overlaps[:, size]
+        correlation = correlations.gather(1, best)
+        going &= correlation[:, 0].square() > (ROUNDING * precision) ** 2 * overlaps[:, size]
         if not going.any():
             break
         scale = torch.where(going, novelty.rsqrt(), 0)[:, None]
@@ -47,12 +52,12 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
         row[:, size] = 1
         row *= scale
         inverse[:, size] = row
-        gain = correlations.gather(1, best) * scale
+        gain = correlation * scale
         gains[:, size] = gain[:, 0]
         correlations -= torch.nn.functional.embedding_bag(
             support[:, : size + 1], gram, per_sample_weights=row[:, : size + 1] * gain, mode="sum"
         )
         energy -= gain[:, 0].square()
-        going &= energy > tolerance**2
+        going &= energy > tolerance**2 - ROUNDING * precision
     values = (gains[:, None] @ inverse)[:, 0]
     return torch.zeros_like(correlations).scatter_add_(1, support, values), (gains != 0).sum(dim=1)
