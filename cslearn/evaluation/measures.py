@@ -62,7 +62,7 @@ def mean_defined(values: Sequence[float]) -> float:
 
 
 def percent(error: float, reference: float) -> float:
-    """Return `error` as a percentage. No error is 0 even of a flat signal; any other error of one is infinite."""
+    """Return `error` as a percentage. Of a flat signal, no error is 0 and any other is infinite."""
     if not error:
         return 0.0
     return 100 * error / reference if reference else math.inf

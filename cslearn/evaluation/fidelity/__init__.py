@@ -1,0 +1,1 @@
+"""Clinical fidelity: whether beats, intervals and waveforms survive a codec."""

@@ -1,0 +1,1 @@
+"""The tables of the papers, each beside our own figures."""

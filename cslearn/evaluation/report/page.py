@@ -1,0 +1,75 @@
+"""Filling the page's template. Whatever a user named is escaped, and the page may load nothing."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from cslearn.evaluation.outcomes import Run
+from cslearn.evaluation.report.charts import Chart, rate_distortion, traces
+from cslearn.evaluation.report.run_tables import findings_table, record_table, summary_table
+from cslearn.evaluation.tables import Table, show
+
+_FOLDER = Path(__file__).parent
+_HEADLINES = {
+    "f1": "beat F1, %",
+    "beats_kept": "of beats kept, %",
+    "st_level": "µV ST-level error",
+    "pulse_timing": "ms pulse timing error",
+}
+
+
+def render(
+    title: str,
+    scope: str,
+    versions: Mapping[str, str],
+    config: Mapping[str, Any],
+    *,
+    runs: Sequence[Run] = (),
+    tables: Sequence[Table] = (),
+    charts: Sequence[Chart] = (),
+) -> str:
+    """Return the page of a codec's runs, or of an experiment's tables and charts."""
+    if len(runs) > 1 or any(len(run.outcomes) > 1 for run in runs):
+        charts = [rate_distortion(runs)]
+    if len(runs) > 1:
+        tables = [summary_table(runs, "Every run")]
+    script, style, template = (
+        (_FOLDER / name).read_text(encoding="utf-8") for name in ("report.js", "report.css", "report.html")
+    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string(template).render(
+        title=show(title),
+        scope=show(scope),
+        runs=[_run_section(run) for run in runs],
+        tables=tables,
+        charts=charts,
+        drawn={"charts": [chart.plain() for chart in charts], "traces": [traces(run) for run in runs]},
+        versions=versions,
+        config=yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True, default_flow_style=None),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        style=style,
+    )
+
+
+def _run_section(run: Run) -> dict[str, Any]:
+    mean, fidelity = run.mean, run.fidelity()
+    cards = [
+        (mean.bits_per_sample, "bits per sample"),
+        (mean.cr, "compression ratio"),
+        (mean.prdn, "PRDN, %"),
+    ]
+    found = [key for key in _HEADLINES if key in fidelity and fidelity[key].measured]
+    cards += [(fidelity[key].finding.value, _HEADLINES[key]) for key in found[-2:]]
+    return {
+        "label": show(run.label),
+        "cards": [(show(value), caption) for value, caption in cards],
+        "fidelity": findings_table(run),
+        "records": record_table(run),
+    }
