@@ -50,7 +50,7 @@ class WindowData(pl.LightningDataModule):
 
     A batch depends on the seed, the epoch and its number alone, so a resumed run sees the same data.
     Under DDP each process takes its share of every batch: no window is repeated or left out.
-    `transform` runs on the training device. `flip` turns half the training windows upside down.
+    `transform` runs on the training device. `flip` is the share of training windows turned upside down.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class WindowData(pl.LightningDataModule):
         batch_size: int,
         steps: int,
         seed: int,
-        flip: bool = False,
+        flip: float = 0.0,
         transform: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
         super().__init__()
@@ -117,8 +117,7 @@ class WindowData(pl.LightningDataModule):
         def draw(random: np.random.Generator, count: int, share: slice) -> Batch:
             rows, places = _locate(counts, random.integers(counts.sum(), size=count)[share])
             values = windows[runs[rows, 1] + places]
-            if self.flip:
-                values *= (2 * random.integers(2, size=(count, 1))[share] - 1).astype(np.float32)
+            values[random.random(count)[share] < self.flip] *= -1
             return Batch(torch.from_numpy(values), torch.from_numpy(runs[rows, 0]))
 
         return draw
