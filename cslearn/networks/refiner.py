@@ -1,10 +1,9 @@
 """One learned step of a decoder: a small convolutional network that corrects an estimate."""
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-STRIDE = 8  # samples a feature vector; coarse positions with more channels run faster on a CPU
+STRIDE = 8  # samples a position; coarse positions with more channels run faster on a CPU
 
 
 class Refiner(nn.Module):
@@ -15,25 +14,21 @@ class Refiner(nn.Module):
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
-        self.first = nn.Linear(3 * STRIDE, width, bias=False)
-        self.middle = nn.ModuleList(nn.Linear(3 * width, width, bias=False) for _ in range(depth))
-        self.last = nn.Linear(width, 2 * STRIDE, bias=False)
+        self.first = _convolution(STRIDE, width)
+        self.middle = nn.ModuleList(_convolution(width, width) for _ in range(depth))
+        self.last = _convolution(width, STRIDE)
         nn.init.zeros_(self.last.weight)
 
     def forward(self, windows: Tensor) -> Tensor:
         length = windows.shape[-1]
         # Differences hide the baseline, which says nothing of the fine detail, and even out the spectrum.
         slopes = functional.pad(windows[:, 1:] - windows[:, :-1], (1, -length % STRIDE))
-        features = self.first(_with_neighbours(slopes.unflatten(-1, (-1, STRIDE)))).relu()
+        features = self.first(slopes.unflatten(-1, (1, -1, STRIDE)).permute(0, 3, 1, 2)).relu_()
         for layer in self.middle:
-            features = features + layer(_with_neighbours(features)).relu()
-        # Each position writes two strides of samples, and neighbours overlap by half.
-        early, late = (half.flatten(1) for half in self.last(features).chunk(2, dim=-1))
-        correction = functional.pad(early, (0, STRIDE)) + functional.pad(late, (STRIDE, 0))
-        return windows + correction[:, STRIDE // 2 : STRIDE // 2 + length]
+            features = layer(features).relu_()
+        return windows + self.last(features).permute(0, 2, 3, 1).flatten(1)[:, :length]
 
 
-def _with_neighbours(features: Tensor) -> Tensor:
-    """Map `[batch, position, channel]` to three times the channels: before, here and after."""
-    padded = functional.pad(features, (0, 0, 1, 1))
-    return torch.cat([padded[:, :-2], features, padded[:, 2:]], dim=-1)
+def _convolution(inputs: int, outputs: int) -> nn.Conv2d:
+    # An image one row high, because only 2-D convolutions have the fast channels-last kernels.
+    return nn.Conv2d(inputs, outputs, (1, 3), padding=(0, 1), bias=False)
