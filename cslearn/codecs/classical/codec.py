@@ -113,7 +113,8 @@ class SensingCodec(LayeredCodec):
         if "sparsity" in options:
             options["atoms"] = max(1, round(options.pop("sparsity") * plan.rows))
         solve = partial(type(self).solver, **options)
-        windows, recovery = _receiver(plan, self.weights).recover(measurements, solve, noise)
+        receiver = _receiver(replace(plan, options=()), self.weights)  # solvers share it
+        windows, recovery = receiver.recover(measurements, solve, noise)
         limit = options.get("iterations", math.inf)
         short = recovery is not None and (~recovery.converged & (recovery.iterations >= limit)).any()
         if short and not self._warned.is_set():
@@ -130,9 +131,11 @@ def cut_windows(samples: NDArray[np.float64], window: int) -> NDArray[np.float64
     return np.pad(samples, (0, -len(samples) % window), mode="edge").reshape(-1, window)
 
 
-@lru_cache(2)
+_drawn = lru_cache(2)(sensing_matrix)
+
+
 def _matrix(plan: Plan) -> NDArray[np.float64]:
-    return sensing_matrix(plan.matrix, plan.rows, plan.window, plan.seed)
+    return _drawn(plan.matrix, plan.rows, plan.window, plan.seed)
 
 
 @lru_cache(2)

@@ -1,0 +1,117 @@
+"""Time the solvers against their peers, all on one thread, and print the ratios. Takes about a minute.
+
+SPAMS is timed too where it is installed (`pip install spams-bin`).
+"""
+
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.optimize import linprog
+from sklearn.linear_model import orthogonal_mp_gram
+from threadpoolctl import threadpool_limits
+
+import cslearn
+from cslearn.codecs.registry import method_config, methods
+from cslearn.data.sets import Record
+from cslearn.recovery.basis_pursuit import basis_pursuit
+from cslearn.recovery.omp import omp
+from cslearn.sensing.bases import basis_atoms
+from cslearn.sensing.matrices import sensing_matrix
+
+ECG = Record("demo", None).read()
+# HiGHS takes most of a second for each window, so it gets every fourth and its time is scaled up.
+HIGHS_STRIDE = 4
+# The rate of PTB, which the CSP-PDW paper uses. The higher the rate, the harder real time is.
+PTB_RATE = 1000
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """Return the least CPU time of several runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def problem(count: int, window: int, rows: int, basis: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return an operator with columns of norm 1, and the measurements of `count` windows of real ECG."""
+    samples = ECG.channels[0].physical()
+    starts = np.linspace(0, len(samples) - window, count).astype(int)
+    windows = samples[starts[:, None] + np.arange(window)]
+    matrix = sensing_matrix("gaussian", rows, window, 0)
+    operator = matrix @ basis_atoms(basis, window, 0)
+    return operator / np.linalg.norm(operator, axis=0), (windows - windows.mean(axis=1)[:, None]) @ matrix.T
+
+
+def time_omp() -> None:
+    print("OMP: 1,000 windows of 512, 256 measurements, 64 atoms")
+    for dtype in (np.float32, np.float64):
+        time_omp_in(*(part.astype(dtype) for part in problem(1000, 512, 256, "dct")))
+
+
+def time_omp_in(operator: np.ndarray, measurements: np.ndarray) -> None:
+    ours, found = timed(lambda: omp(torch.from_numpy(operator), torch.from_numpy(measurements), atoms=64), 3)
+    theirs, expected = timed(
+        lambda: orthogonal_mp_gram(operator.T @ operator, operator.T @ measurements.T, n_nonzero_coefs=64), 2
+    )
+    same = ((found.coefficients.numpy() != 0) == (expected.T != 0)).all(axis=1).mean()
+    print(f"  {operator.dtype}: {ours:.2f} s, {theirs / ours:.1f} times scikit-learn's speed", end="")
+    print(f" ({theirs:.2f} s), the same atoms in {same:.1%} of windows")
+    if find_spec("spams"):
+        import spams
+
+        signals, atoms = np.asfortranarray(measurements.T), np.asfortranarray(operator)
+        theirs, _ = timed(lambda: spams.omp(signals, atoms, L=64, numThreads=1), 3)
+        print(f"           {theirs / ours:.2f} times SPAMS's speed ({theirs:.2f} s)")
+
+
+def time_basis_pursuit(basis: str) -> None:
+    operator, measurements = problem(100, 720, 216, basis)
+    single = [torch.tensor(part, dtype=torch.float32) for part in (operator, measurements)]
+    ours, found = timed(lambda: basis_pursuit(*single), 2)
+    costs, signed = np.ones(2 * operator.shape[1]), np.hstack([operator, -operator])
+    theirs, best = timed(
+        lambda: [
+            linprog(costs, A_eq=signed, b_eq=row, method="highs").fun for row in measurements[::HIGHS_STRIDE]
+        ]
+    )
+    excess = np.abs(found.coefficients[::HIGHS_STRIDE].abs().sum(dim=1).numpy() / best - 1).max()
+    print(f"  {basis}: {ours:.2f} s, {theirs * HIGHS_STRIDE / ours:.0f} times HiGHS's speed", end="")
+    print(f" ({theirs / len(best):.2f} s a window), objective within {excess:.3%}")
+
+
+def time_decoding(method: str, recording: cslearn.Recording) -> None:
+    data = cslearn.compress(recording, method)
+    seconds, _ = timed(lambda: cslearn.decompress(data))
+    print(
+        f"  {method} at {recording.channels[0].rate:g} Hz: {recording.duration / seconds:,.0f} times real time"
+    )
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    time_omp()
+    print("Basis pursuit: 100 windows of 720, 216 measurements, float32")
+    for basis in ("dct", "2E3"):
+        time_basis_pursuit(basis)
+    print("Decoding a minute of ECG from bytes, setting up the matrices included")
+    minute = ECG.cut(0, 60)
+    cslearn.decompress(cslearn.compress(ECG.cut(0, 1), "omp", window=8))  # loads the entropy coder
+    for method in methods():
+        if ".classical." in method_config(method)["codec"] and method != "ksvd":
+            time_decoding(method, minute)
+    faster = np.interp(
+        np.arange(60 * PTB_RATE) / PTB_RATE * 360, np.arange(60 * 360), minute.channels[0].samples
+    )
+    time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(faster), PTB_RATE))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
