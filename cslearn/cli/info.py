@@ -95,21 +95,20 @@ def _compressed(path: Path, wanted: list[str] | None) -> Facts:
 
 
 def _model(name: str) -> Facts:
-    from cslearn.codecs.registry import DESCRIPTIVE, load_weights, method_config, methods, shipped_models
+    from cslearn.codecs.registry import DESCRIPTIVE, load_weights, method_config, methods, model_card
 
     if name in methods():
         config = method_config(name)
         settings = {key: value for key, value in config.items() if key not in ("name", *DESCRIPTIVE)}
         return {"kind": "method", "method": name, "summary": config.get("summary"), "settings": settings}
-    weights, shipped = load_weights(name), shipped_models().get(name)
-    card = shipped and shipped.with_suffix(".json")
+    weights = load_weights(name)
     return {
         "kind": "model",
         "method": weights.config["name"],
         "weights": weights.fingerprint.hex(),
         "parameters": sum(tensor.size for tensor in weights.tensors.values()),
         "settings": {key: value for key, value in weights.config.items() if key != "name"},
-        **(json.loads(card.read_text(encoding="utf-8")) if card and card.is_file() else {}),
+        **model_card(name),
     }
 
 

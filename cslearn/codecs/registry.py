@@ -1,6 +1,7 @@
 """Finding methods and models by name. A method is a file in conf/model; a model is a method's weights."""
 
 import importlib
+import json
 import os
 from collections.abc import Mapping
 from functools import cache
@@ -27,6 +28,12 @@ def methods() -> dict[str, Path]:
 def shipped_models() -> dict[str, Path]:
     """Return each shipped model's file, superseded versions such as `sdae-ecg.v1` included."""
     return {path.stem: path for path in sorted(CHECKPOINTS.glob("*.safetensors"))}
+
+
+def model_card(name: str) -> dict[str, Any]:
+    """Return a shipped model's summary, recipe and measured figures; nothing for any other model."""
+    card = shipped_models()[name].with_suffix(".json") if name in shipped_models() else None
+    return json.loads(card.read_text(encoding="utf-8")) if card and card.is_file() else {}
 
 
 def method_config(method: str) -> dict[str, Any]:

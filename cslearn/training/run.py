@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -85,6 +86,8 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
                 print(f"  tensorboard --logdir {shlex.quote(str(run_dir))}", flush=True)
         with _reported_plainly(run_dir):
             trainer.fit(module, datamodule=data_module, ckpt_path=checkpoint, weights_only=True)
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()  # the first process goes on alone
     if not trainer.is_global_zero:
         return None
     # Spawned workers leave their progress in the checkpoint alone.
@@ -92,6 +95,30 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
     score = last["callbacks"][KeepProgress.__name__]["score"]
     weights = ModelFile.load(run_dir / MODEL)
     return Trained(module, data, weights, score if score < float("inf") else None, last["epoch"] + 1)
+
+
+def train_aside(method: str, data: Mapping[str, Any], seed: int, **settings: Any) -> ModelFile:
+    """Train a model that an evaluation needs: on one device, in silence, leaving no files."""
+    model = {**method_config(method), **settings}
+    config = {
+        "model": model,
+        "data": {**data, "window": model["window"], "batch_size": model["batch_size"]},
+        "trainer": {
+            "accelerator": "auto",
+            "devices": 1,
+            "strategy": "auto",
+            "max_epochs": model["epochs"],
+            "enable_progress_bar": False,
+            "patience": None,
+        },
+        "seed": seed,
+        "resume": None,
+        "force": False,
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        trained = train(config, Path(scratch), announce=False)
+    assert trained is not None
+    return trained.weights
 
 
 def _checkpoint_to_resume(config: Mapping[str, Any], run_dir: Path) -> Path | None:
@@ -104,7 +131,7 @@ def _checkpoint_to_resume(config: Mapping[str, Any], run_dir: Path) -> Path | No
         checkpoint = checkpoint / CHECKPOINT if checkpoint.is_dir() else checkpoint
         if not checkpoint.is_file():
             raise CslearnError(
-                f"There is no checkpoint {checkpoint}; a run writes its first after one epoch. Leave out resume=."
+                f"There is no {checkpoint}; a run writes it after its first epoch. Leave out resume=."
             )
     continues = resume is True or (
         checkpoint is not None and checkpoint.resolve().parent == run_dir.resolve()

@@ -52,7 +52,8 @@ def build_trainer(
     if options["accelerator"] == "auto" and not torch.cuda.is_available():
         options["accelerator"] = "cpu"  # Apple's MPS lacks the float64 that the closed forms need
     plugins: list[Any] = []
-    if launched_from_outside():
+    alone = (options["devices"], options["strategy"], options.get("num_nodes", 1)) == (1, "auto", 1)
+    if launched_from_outside() and not alone:
         if SLURMEnvironment.detect():
             plugins.append(SLURMEnvironment(auto_requeue=False))  # submitit requeues, and resume=true goes on
     else:
