@@ -1,5 +1,7 @@
 """Telling the user what a format cannot hold."""
 
+import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -14,6 +16,15 @@ _INFORMATIVE = {
     "edf.prefilter": "filter notes",
     "wfdb.counter": "counter frequency",
 }
+_SPELLED = str.maketrans({"μ": "u", "°": "deg", "Ω": "Ohm", "ß": "ss", "−": "-", "–": "-"})
+
+
+def in_ascii(text: str) -> str:
+    """Spell text in printable ASCII: µV as uV, é as e, and what has no such spelling as an underscore."""
+    decomposed = unicodedata.normalize("NFKD", text).translate(_SPELLED)
+    return re.sub(
+        r"[^ -~]", "_", "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    )
 
 
 def warn_of_losses(

@@ -75,7 +75,7 @@ def read_header(path: Path) -> Header:
         signals = () if segments else tuple(_signal(line, index) for index, line in enumerate(listed))
     except (ValueError, IndexError) as error:
         raise CslearnError(f"{path} is not a sound WFDB header: {where} is cut or malformed.") from error
-    start = _start(rest[2:], path)
+    start = parse_start(rest[2:], path)
     return Header(path, float(rate), counter, frames or None, start, signals, segments, comments)
 
 
@@ -111,7 +111,8 @@ def _signal(line: str, index: int) -> Signal:
     )
 
 
-def _start(fields: list[str], path: Path) -> dt.datetime | dt.time | None:
+def parse_start(fields: list[str], path: Path) -> dt.datetime | dt.time | None:
+    """Parse a time of day, and the date that may follow it."""
     if not fields:
         return None
     try:

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import zlib
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
-from cslearn.formats.losses import warn_of_losses
+from cslearn.formats.losses import in_ascii, warn_of_losses
 from cslearn.formats.rates import common_rate
 from cslearn.formats.wfdb import packing
 from cslearn.formats.wfdb.signals import default_zero
@@ -20,12 +21,10 @@ from cslearn.recording import Channel, Recording
 
 _FORMATS = (212, 16, 24, 32)
 _LARGEST_COUNT = 2**31 - 1
-# A baseline is a whole count, so a fractional one needs a finer grid. This leaves 1/65,536 of a count at most.
+# A baseline is a whole count, so a fractional one needs a grid up to this much finer.
 _LARGEST_SCALE = 1 << 16
 # WFDB takes a blank unit for millivolts. PhysioNet writes this for "no unit".
 _NO_UNIT = "NU"
-# The wfdb library drops other letters than ASCII from a header, and would read µV as V.
-_ASCII_UNITS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "Ω": "Ohm", "²": "^2", "³": "^3"})
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,10 @@ def write(recording: Recording, path: Path) -> None:
         warn(f"{path.name} holds whole frames, so {', '.join(short)} end in added missing samples.")
     bits = max(max(signal.peak.bit_length() + 1, signal.channel.bits) for signal in signals)
     sample_format = next(number for number in _FORMATS if packing.BITS[number] >= bits)
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", path.stem)
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", in_ascii(path.stem))
+    if name != path.stem:
+        # Two headers whose names differ only in other letters must not share a signal file.
+        name += f"_{zlib.crc32(path.stem.encode(errors='surrogatepass')):08x}"
     missing_value, checksums = packing.missing_value(sample_format), [0] * len(signals)
     step = 2 * max(1, PIECE // (2 * sum(multiples)))
     with path.with_name(f"{name}.dat").open("wb") as file:
@@ -112,7 +114,8 @@ def _signal(channel: Channel, per_frame: int, path: Path) -> _Signal:
 def _signal_fields(signal: _Signal, sample_format: int, checksum: int, path: Path) -> str:
     channel = signal.channel
     name = " ".join(channel.name.splitlines()).replace("\t", " ").strip()
-    unit = re.sub(r"[^\w^?%/-]", "_", channel.unit.translate(_ASCII_UNITS), flags=re.ASCII) or _NO_UNIT
+    # The wfdb library drops other letters than these from a unit, and would read µV as V.
+    unit = re.sub(r"[^\w^?%/-]", "_", in_ascii(channel.unit)) or _NO_UNIT
     for old, new in ((channel.name, name), (channel.unit or _NO_UNIT, unit)):
         if old != new:
             warn(f"{path.name} spells {old!r} as {new!r}, which WFDB programs can read.")

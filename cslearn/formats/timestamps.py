@@ -1,0 +1,135 @@
+"""From timestamps to a steady rate and its gaps.
+
+Timestamps are rounded, jitter, and come in bursts, so their median step is not the rate. A gap is a
+jump from which the timestamps never catch up. The rate is the slope of what remains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.intp]
+
+_SAMPLE = 200_000  # rows on which statistics are taken
+_WINDOW = 32  # rows that show how far timestamps wander from one moment to the next
+_RARE = 0.02
+_MOST_CANDIDATES = 100_000
+
+
+class UnusableTimestamps(ValueError):
+    """The message ends a sentence that begins "Its timestamps"."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A fitted line through timestamps, in their own unit."""
+
+    step: float
+    doubt: float  # the share by which `step` may be off
+    gap_rows: Rows  # the first row after each gap
+    gap_lengths: Floats  # the time lost in each
+    steady: bool  # whether each row lies a whole number of steps after the last
+    stray: float  # how far rows lie from the line, if further than jitter explains
+    disordered: int  # rows that repeat or step back, among timestamps that otherwise never do
+
+
+def fit_clock(times: Floats) -> Clock:
+    """Fit evenly spaced samples to timestamps."""
+    if len(times) < 2 or not np.isfinite(times).all() or times[0] == times[-1]:
+        raise UnusableTimestamps("do not advance")
+    if times[-1] < times[0]:
+        raise UnusableTimestamps("run backwards")
+    steps = np.diff(times)
+    found = _steady_gaps(times, steps)
+    rows, lengths, longest = found or _gaps_under_jitter(times, steps)
+    if steps.min() < -4 * longest:
+        raise UnusableTimestamps(f"go back at data row {np.argmin(steps) + 2}")
+    disordered = int(np.count_nonzero(steps <= 0))
+
+    picked = np.unique(np.linspace(0, len(times) - 1, min(len(times), _SAMPLE)).astype(np.intp))
+    stretch = np.searchsorted(rows, picked, side="right")
+    sizes = np.maximum(np.bincount(stretch), 1)
+    index, time = (
+        values - (np.bincount(stretch, values) / sizes)[stretch]
+        for values in (picked.astype(np.float64), times[picked] - times[0])
+    )
+    if not (index * time).sum() > 0:
+        raise UnusableTimestamps("are not evenly spaced")
+    step = float((index * time).sum() / (index * index).sum())
+    band = float(np.ptp(time - index * step))
+    if found:
+        lengths = steps[rows - 1] - step
+    strays = band > 3 * longest
+    if strays and band > 0.05 * step * len(times):
+        raise UnusableTimestamps("are not evenly spaced")
+    # A stray is a true change of pace, which must not widen the choice of round rates.
+    doubt = min(band, 3 * longest) / (step * np.ptp(index)) + 1e-12
+    rare = disordered < _RARE * len(times) and np.median(np.abs(steps[:_SAMPLE] - step)) < step / 20
+    return Clock(step, float(doubt), rows, lengths, bool(found), band * strays, disordered * bool(rare))
+
+
+def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | None:
+    """Find the gaps of timestamps whose steps are all near a multiple of one step, or return None."""
+    head = steps[:_SAMPLE]
+    median = np.quantile(head, 0.5, method="lower")
+    if median <= 0:
+        return None
+    step = float(head[np.abs(head - median) < 0.55 * median].mean())
+    rows = np.flatnonzero(steps > 1.45 * step) + 1
+    multiples = steps[rows - 1] / step
+    if steps.min() < 0.55 * step or (np.abs(multiples - np.rint(multiples))[multiples < 3] > 0.35).any():
+        return None
+    # Whole milliseconds at 750 Hz step 1, 1, 2. That is rounding, and no sample is lost.
+    doubles = np.count_nonzero(multiples < 2.5) > _RARE * len(steps)
+    if doubles and len(times) >= _WINDOW:
+        windows = times[: min(len(times), _SAMPLE) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
+        lines = np.linspace(windows[:, 0], windows[:, -1], _WINDOW, axis=1)
+        paces = np.ptp(windows, axis=1)
+        alike = np.ptp(np.quantile(paces, [0.1, 0.9])) < 1.1 * step
+        if alike and np.median(np.ptp(windows - lines, axis=1)) < 1.5 * step:
+            return None
+    return rows, steps[rows - 1] - step, step
+
+
+def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, float]:
+    """Return the gaps' rows and lengths, and the longest step that is usual."""
+    head = steps[:_SAMPLE]
+    if not (head > 0).any():
+        raise UnusableTimestamps("do not advance")
+    pace = np.minimum(head, np.quantile(head[head > 0], 0.98, method="lower")).mean()
+    burst = len(head) // max(1, np.count_nonzero(head > pace))
+    window = min(max(_WINDOW, 3 * burst), len(head))
+    longest = float(np.median(head[: len(head) // window * window].reshape(-1, window).max(axis=1)))
+    step = float(head[head <= 1.5 * longest].mean())
+    candidates = np.flatnonzero(steps > max(1.5 * step, 1.1 * longest)) + 1
+    if step <= 0 or len(candidates) > _MOST_CANDIDATES:
+        raise UnusableTimestamps("are not evenly spaced")
+
+    def earliest(start: int, stop: int) -> float:
+        """A delay only ever makes a timestamp late, so the earliest of a stretch shows its true place."""
+        stop = min(stop, len(times))
+        return float((times[start:stop] - times[0] - np.arange(start, stop) * step).min())
+
+    rows, lengths = [0], []
+    for row in candidates.tolist():
+        before = earliest(max(rows[-1], row - window), row)
+        # After a stall, a backlog as long as the stall arrives before the timestamps are on time again.
+        backlog = int(min(2 * steps[row - 1] / step, 100 * window))
+        lasting = earliest(row, row + window + backlog) - before
+        if lasting > max(0.6 * step, (longest - step) / 2) and row + 2 < len(times):
+            rows.append(row)
+            lengths.append(lasting)
+    return np.array(rows[1:], np.intp), np.array(lengths), longest
+
+
+def counter_gaps(counts: Floats) -> tuple[Rows, Rows]:
+    """Return the first row after each skip of a sample counter, which may wrap, and the samples skipped."""
+    steps = np.diff(counts)
+    usual = np.median(steps[:_SAMPLE]) if steps.size else 0
+    if usual <= 0 or np.count_nonzero(steps == usual) < 0.8 * len(steps):
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    steps[steps < -np.ptp(counts) / 2] += np.ptp(counts) + usual
+    rows = np.flatnonzero(steps >= 2 * usual)
+    return rows + 1, np.minimum(steps[rows] // usual - 1, 2**40).astype(np.intp)

@@ -1,0 +1,144 @@
+"""Settling a table's rate and gaps from --fs, the rate that it states, its timestamps and its counter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from cslearn.errors import CslearnError, warn
+from cslearn.formats.rates import round_rate
+from cslearn.formats.timestamps import Clock, Rows, UnusableTimestamps, counter_gaps, fit_clock
+from cslearn.grid import Column
+from cslearn.recording import Channel
+
+# With no unit, a step up to this is in seconds: in milliseconds it would mean 10 kHz or more.
+_LONGEST_BARE_STEP = 0.1001
+# Clocks of cheap devices are off by about one per cent.
+_AGREEMENT = 0.02
+# One wrong timestamp must not turn a small file into days of missing samples.
+_MOST_MISSING, _MOST_MISSING_A_ROW = 1 << 24, 10
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """Timestamps, and the seconds in their unit if it is known."""
+
+    values: Column
+    seconds: float | None
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A rate, and how many missing samples go before which rows."""
+
+    rate: float
+    gap_rows: Rows = field(default_factory=lambda: np.zeros(0, np.intp))
+    gap_sizes: Rows = field(default_factory=lambda: np.zeros(0, np.intp))
+
+    def spread(self, channel: Channel) -> Channel:
+        """Put the gaps into a channel that has one sample a row."""
+        if not self.gap_rows.size:
+            return channel
+        runs = np.empty(2 * len(self.gap_rows) + 1, np.intp)
+        runs[::2], runs[1::2] = np.diff(self.gap_rows, prepend=0, append=len(channel)), self.gap_sizes
+        present = np.repeat(np.arange(len(runs)) % 2 == 0, runs)
+        samples, missing = np.zeros(len(present), np.int32), np.ones(len(present), np.bool_)
+        samples[present], missing[present] = channel.samples, channel.missing
+        return replace(channel, samples=samples, missing=missing)
+
+
+def settle_timing(
+    path: Path,
+    fs: float | None,
+    stated: float | None,
+    times: Sequence[TimeColumn],
+    counter: Column | None = None,
+) -> Timing:
+    """Take the rate from `fs`, else from what the file states, else from its steadiest timestamps."""
+    given = fs or stated
+    if fs and stated and not math.isclose(fs, stated, rel_tol=1e-4):
+        warn(f"{path} states a rate of {stated:g} Hz, but --fs {fs:g} is used.")
+    clocks, fault = [], ""
+    for column in times:
+        try:
+            clocks.append((_clock(column.values), column.seconds))
+        except UnusableTimestamps as error:
+            fault = str(error)
+    if not clocks:
+        if given is None:
+            cause = f"timestamps that {fault}" if fault else "no time column"
+            raise CslearnError(f"{path} has {cause}, so its sampling rate is unknown. Pass --fs.")
+        if fault:
+            warn(f"{path} has timestamps that {fault}. Its rows are taken in order, at {given:g} Hz.")
+        return _with_gaps(path, given, *_counted(path, counter))
+
+    clock, seconds = min(clocks, key=lambda pair: (pair[1] is None, not pair[0].steady, pair[0].doubt))
+    if seconds is None and clock.step <= _LONGEST_BARE_STEP:
+        seconds = 1.0
+    measured = None if seconds is None else round_rate(1 / (clock.step * seconds), clock.doubt)
+    rate = given or measured
+    if rate is None:
+        in_ms = round_rate(1000 / clock.step, clock.doubt)
+        raise CslearnError(
+            f"{path} has a time column with no unit that steps by {clock.step:.4g}. "
+            f"Pass --fs: {in_ms:g} if that is milliseconds, {in_ms / 1000:g} if seconds."
+        )
+    if measured and abs(rate / measured - 1) > max(_AGREEMENT, clock.doubt):
+        warn(f"{path} has timestamps that give {measured:g} Hz, but {rate:g} Hz is used, as stated.")
+    elif not given and clock.doubt > _AGREEMENT:
+        warn(
+            f"{path} has coarse timestamps: {rate:g} Hz is good to {clock.doubt:.0%}. Pass --fs if you know it."
+        )
+    if clock.disordered:
+        warn(f"{path} has {clock.disordered} timestamps that repeat or step back. Rows keep their order.")
+    sizes = np.rint(clock.gap_lengths / clock.step).astype(np.intp)
+    if counter is not None and given and not clock.steady:
+        # A counter sees single lost samples, but wraps during a long pause.
+        counted = _counted(path, counter)
+        if counted[1].sum() >= sizes.sum() / 2:
+            return _with_gaps(path, rate, *counted)
+    if clock.stray:
+        stray = clock.stray / clock.step / rate
+        warn(f"{path} has timestamps that stray {stray:.2g} s from a steady rate. Rows are spaced evenly.")
+    if seconds and measured:
+        sizes = np.rint((clock.gap_lengths + clock.step) * seconds * measured).astype(np.intp) - 1
+    return _with_gaps(path, rate, clock.gap_rows[sizes > 0], sizes[sizes > 0])
+
+
+def _clock(column: Column) -> Clock:
+    times = np.asarray(column[:], np.float64)
+    if not np.isfinite(times).all():
+        # Some devices stamp only the first sample of a packet.
+        known = np.flatnonzero(np.isfinite(times))
+        if len(known) < 2:
+            raise UnusableTimestamps("are missing")
+        pace = np.median(np.diff(times[known]) / np.diff(known))
+        rows = np.arange(len(times))
+        last = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
+        times = times[last] + (rows - last) * pace
+    with np.errstate(all="ignore"):
+        clock = fit_clock(times)
+    if not 1e-30 < clock.step < 1e30:
+        raise UnusableTimestamps("are not evenly spaced")
+    if not clock.gap_lengths.sum() / clock.step <= max(_MOST_MISSING, _MOST_MISSING_A_ROW * len(times)):
+        row = clock.gap_rows[np.argmax(clock.gap_lengths)] + 1
+        raise UnusableTimestamps(f"leap far ahead at data row {row}")
+    return clock
+
+
+def _counted(path: Path, counter: Column | None) -> tuple[Rows, Rows]:
+    counts = np.zeros(0) if counter is None else counter[:]
+    rows, sizes = counter_gaps(counts)
+    if sizes.sum() > max(_MOST_MISSING, _MOST_MISSING_A_ROW * len(counts)):
+        warn(f"{path} has a sample counter that leaps far ahead. Its rows are taken in order.")
+        return rows[:0], sizes[:0]
+    return rows, sizes
+
+
+def _with_gaps(path: Path, rate: float, rows: Rows, sizes: Rows) -> Timing:
+    if rows.size:
+        gaps = "a gap" if len(rows) == 1 else f"{len(rows)} gaps, the first"
+        warn(f"{path} has {gaps} before data row {rows[0] + 1}: {sizes.sum():,} samples are marked missing.")
+    return Timing(rate, rows, sizes)
