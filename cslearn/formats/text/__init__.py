@@ -1,0 +1,1 @@
+"""Delimited text, as spreadsheets, devices and serial monitors write it."""

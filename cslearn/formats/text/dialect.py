@@ -1,0 +1,121 @@
+"""How a file's lines split into cells."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cslearn.errors import CslearnError
+from cslearn.formats.text.cells import DATE, PADDING, is_value
+from cslearn.formats.text.names import VOLTS
+
+BLANKS, ONE_COLUMN = " ", ""
+# In order of preference: a comma or a blank may also stand inside a number.
+_DELIMITERS = ("\t", ";", "|", ",", BLANKS)
+# The Arduino serial monitor writes "12:00:00.123 -> 512".
+_ARROW = " -> "
+_TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^ \t\n])+(?: [(\[][^()\[\]\d]*[)\]])?""")
+_DATE_THEN_TIME = re.compile(rf"({DATE}) +(?=\d\d?:)")
+_TAIL = 200
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A delimiter. With `wrapped`, a spreadsheet has put each whole line in quotes."""
+
+    delimiter: str
+    wrapped: bool = False
+
+    def split(self, line: str) -> list[str]:
+        """Return a line's cells without padding and quotes."""
+        return [cell.strip(PADDING) for cell in self.split_raw(line)]
+
+    def split_raw(self, line: str) -> list[str]:
+        line = line.rstrip("\n")
+        if self.wrapped and line.startswith('"') and line.rstrip().endswith('"'):
+            line = line.rstrip()[1:-1].replace('""', '"')
+        stamp, arrow, rest = line.partition(_ARROW.rstrip())
+        if arrow and is_value(stamp):
+            return [stamp, *self.split_raw(rest)]
+        if self.delimiter == BLANKS:
+            return _TOKEN.findall(_DATE_THEN_TIME.sub(r"\1T", line))
+        if self.delimiter == ONE_COLUMN:
+            return [line]
+        if '"' not in line:
+            return line.split(self.delimiter)
+        try:
+            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            return line.split(self.delimiter)
+
+
+def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialect:
+    """Choose the delimiter under which most of the digits of the first rows fall in numbers and times."""
+    lines = [line[:4096] for line in head if re.search(r"\d", line)]
+    lines = lines[-min(_TAIL, (len(lines) + 1) // 2) :]
+    options = [Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in _DELIMITERS]
+    options.insert(len(_DELIMITERS), Dialect(ONE_COLUMN))
+    scores = {}
+    for dialect in options:
+        rows = [dialect.split(line) for line in lines]
+        splits = sum(len(dialect.split_raw(line.replace(_ARROW, ""))) > 1 for line in lines) >= len(lines) / 2
+        if splits or dialect.delimiter == ONE_COLUMN:
+            scores[dialect] = sum(
+                len(re.findall(r"\d", cell)) for row in rows for cell in row if _counts(cell)
+            )
+    best = next(dialect for dialect, score in scores.items() if score >= 0.9 * max(scores.values()))
+    # A column of text, with dates or numbers among its words, must not make blanks the delimiter.
+    if best.delimiter == BLANKS:
+        best = next(dialect for dialect, score in scores.items() if score >= 0.3 * scores[best])
+    if best == Dialect(",") and all(
+        re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", line.strip()) for line in _body(lines)
+    ):
+        return Dialect(ONE_COLUMN) if _one_number_a_line(head, decimal, path) else best
+    if best.delimiter == ONE_COLUMN and any(re.fullmatch(r"[-+]?\d+,\d+", line.strip()) for line in lines):
+        return best
+    if best.delimiter == ONE_COLUMN:
+        # The rows may end early, with a heading such as "ECG,Event" above them.
+        return next((Dialect(mark) for mark in "\t;," if any(mark in line for line in head)), best)
+    return best
+
+
+def _counts(cell: str) -> bool:
+    return is_value(cell) or bool(re.fullmatch(DATE, cell))
+
+
+def _body(lines: Sequence[str]) -> list[str]:
+    return [line for line in lines if not re.search(r"[^\W\deE]|#", line)]
+
+
+def _one_number_a_line(head: Sequence[str], decimal: str | None, path: Path) -> bool:
+    """Tell whether "-145,098" is one number, as a European Apple Watch writes it, or two."""
+    rows = [
+        match for line in head if (match := re.fullmatch(r"([-+−]?\d+)(?:,(\d+)([eE].*)?)?", line.strip()))
+    ]
+    pairs = [match for match in rows if match[2]]
+    if not pairs:
+        return False
+    if decimal == "comma":
+        return True
+    above = [line for line in head[: [line.strip() for line in head].index(rows[0][0])] if line.strip()]
+    heading = [cell for cell in Dialect(",").split(above[-1]) if cell] if above else []
+    if len(heading) == 2 and re.fullmatch(VOLTS, heading[1]) and any("ertz" in line for line in above):
+        return True
+    if len(heading) == 2 or (above and above[-1].startswith(",")):
+        return False
+    wholes = [int(match[1].replace("−", "-")) for match in pairs]
+    if any(re.fullmatch(r"0\d+", match[1]) for match in pairs) or (
+        len(wholes) > 2 and wholes == sorted(set(wholes))
+    ):
+        return False
+    if any(re.fullmatch(r"0\d+", match[2]) or match[1][:2] in ("-0", "−0") for match in pairs):
+        return True
+    # A hundred fractions of a changing signal would include one that starts with a zero.
+    varied = len(pairs) >= 100 and len(set(wholes)) > 3 and any(len(match[2]) > 1 for match in pairs)
+    if decimal == "point" or (varied and len(pairs) > 0.99 * len(rows)):
+        return False
+    raise CslearnError(
+        f"{path} has lines such as {pairs[0][0]}, which may be one number or two. "
+        "Pass --decimal comma for one, or --decimal point for two."
+    )

@@ -1,0 +1,175 @@
+"""Parsing the rows of a table into columns of numbers, which wait on disk."""
+
+import bisect
+import itertools
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn.errors import CslearnError, warn
+from cslearn.formats.limits import PIECE
+from cslearn.formats.text import cells
+from cslearn.formats.text.dialect import BLANKS, ONE_COLUMN
+from cslearn.formats.text.layout import Layout, Parser, is_comment
+
+Floats = NDArray[np.float64]
+
+
+class Table:
+    """The rows of a table as float64, NaN where missing, with what was odd about its lines."""
+
+    def __init__(self, layout: Layout, width: int, scratch: IO[bytes], path: Path) -> None:
+        self.dialect, self.scratch, self.path = layout.dialect, scratch, path
+        added = range(len(layout.parsers), width)
+        self.parsers: list[Parser | None] = [*layout.parsers, *(cells.Numbers("") for _ in added)]
+        self.unsure = {*layout.unsure, *added}
+        self.usual_width = min(map(len, layout.rows), default=1)
+        self.starts = [0]  # the first row of each piece
+        self.filled = np.zeros(width, np.int64)  # each column's count of values
+        self.empty_rows: list[int] = []  # the row that follows each line of nothing but delimiters
+        self.blank_rows: list[int] = []  # the same for blank lines
+        self.text_lines: list[int] = []
+        self.short_lines: list[int] = []
+
+    def __len__(self) -> int:
+        return self.starts[-1]
+
+    def read(self, lines: Iterable[str], first_number: int) -> None:
+        """Parse every line. `first_number` is the first one's place in the file, for messages."""
+        lines, number = iter(lines), first_number
+        while piece := list(itertools.islice(lines, max(1, PIECE // 8 // len(self.parsers)))):
+            values = self._regular(piece)
+            if values is None:
+                values = self._line_by_line(piece, number)
+            self.scratch.write(values.tobytes())
+            self.starts.append(len(self) + values.shape[1])
+            self.filled += np.count_nonzero(~np.isnan(values), axis=1)
+            number += len(piece)
+        if self.text_lines:
+            warn(f"{self.path} has text among its rows, which is left out: {_places(self.text_lines)}.")
+        if self.short_lines:
+            warn(
+                f"{self.path} has rows that end early, and are missing from there: {_places(self.short_lines)}."
+            )
+
+    def stretch(self, column: int, start: int, stop: int) -> Floats:
+        values = np.empty(stop - start)
+        for piece in range(
+            bisect.bisect_right(self.starts, start) - 1, bisect.bisect_left(self.starts, stop)
+        ):
+            first, end = self.starts[piece : piece + 2]
+            low, high = max(start, first), min(stop, end)
+            self.scratch.seek(8 * (first * len(self.parsers) + column * (end - first) + low - first))
+            values[low - start : high - start] = np.frombuffer(self.scratch.read(8 * (high - low)))
+        return values
+
+    def _regular(self, lines: list[str]) -> Floats | None:
+        """Parse lines of equal width a column at a time, or return None if any needs a closer look."""
+        delimiter, text = self.dialect.delimiter, "".join(lines).removesuffix("\n")
+        if self.dialect.wrapped or any(sign in text for sign in ('"', "#", "%", "_", "//", "->")):
+            return None
+        if delimiter == BLANKS:
+            flat, widths = text.split(), {len(line.split()) for line in lines}
+        elif delimiter == ONE_COLUMN:
+            flat, widths = text.split("\n"), {1}
+        else:
+            flat, widths = (
+                text.replace("\n", delimiter).split(delimiter),
+                {line.count(delimiter) + 1 for line in lines},
+            )
+        width = widths.pop()
+        if (
+            widths
+            or width < len(self.parsers)
+            or any("".join(flat[at::width]).strip() for at in range(len(self.parsers), width))
+        ):
+            return None
+        values = np.full((len(self.parsers), len(lines)), np.nan)
+        for column, parser in enumerate(self.parsers):
+            try:
+                if parser is not None:
+                    values[column] = _column(parser, flat[column::width])
+            except ValueError:
+                return None
+        return None if np.isnan(values).all(axis=0).any() else values
+
+    def _line_by_line(self, lines: list[str], first_number: int) -> Floats:
+        rows: list[list[float]] = []
+        for number, line in enumerate(lines, first_number):
+            row = self.dialect.split(line)
+            if not any(row) and (len(self.parsers) > 1 or line.strip() != '""'):
+                delimited = len(row) > 1 and len(row) >= len(self.parsers) > 1
+                (self.empty_rows if delimited else self.blank_rows).append(len(self) + len(rows))
+            elif is_comment(line) or (values := self._row(row, number)) is None:
+                self.text_lines.append(number)
+            else:
+                rows.append(values)
+        return np.array(rows).reshape(-1, len(self.parsers)).T
+
+    def _row(self, row: list[str], number: int) -> list[float] | None:
+        """Return a row's values, or None if it is a line of text such as a footer or a repeated heading."""
+        values, wrong = [math.nan] * len(self.parsers), []
+        for column, (parser, cell) in enumerate(zip(self.parsers, row, strict=False)):
+            try:
+                values[column] = math.nan if parser is None else parser.parse(cell)
+            except ValueError:
+                wrong.append(column)
+        first = next(at for at, parser in enumerate(self.parsers) if parser and at not in self.unsure)
+        if first in wrong and (not re.search(r"\d", row[first]) or re.search(r"[^\W\d]{3}", row[first])):
+            return None
+        for column in wrong:
+            if column not in self.unsure or cells.is_value(row[column]):
+                mend = "Pass --decimal, or mend" if cells.NUMBER.fullmatch(row[column]) else "Mend or empty"
+                raise CslearnError(
+                    f"{self.path}, line {number}: column {column + 1} holds {row[column][:30]!r}, "
+                    f"which is no number as the column writes them. {mend} that cell."
+                )
+            self.parsers[column] = None
+        if any(map(cells.is_value, row[len(self.parsers) :])):
+            raise CslearnError(
+                f"{self.path}, line {number}: it has {len(row)} cells, and the table has {len(self.parsers)} columns. "
+                "Mend or delete that line."
+            )
+        if any(row[len(self.parsers) :]):
+            self.text_lines.append(number)
+        if len(row) < self.usual_width or (
+            len(row) < len(self.parsers) - len(self.unsure) and self.parsers[len(row)]
+        ):
+            self.short_lines.append(number)
+        return values
+
+
+class TableColumn:
+    """One column of a table, read a stretch at a time."""
+
+    def __init__(self, table: Table, column: int, length: int) -> None:
+        self.table, self.column, self.length = table, column, length
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice) -> Floats:
+        start, stop, _ = span.indices(self.length)
+        return self.table.stretch(self.column, start, max(start, stop))
+
+
+def _column(parser: Parser, column: Sequence[str]) -> Floats | list[float]:
+    if isinstance(parser, cells.Numbers):
+        text = "\n".join(column)
+        if parser.mark != "," or "." not in text:
+            try:
+                return np.array(
+                    text.replace(",", ".").split("\n") if parser.mark == "," else column, np.float64
+                )
+            except ValueError:
+                pass
+    return [parser.parse(cell.strip(cells.PADDING)) for cell in column]
+
+
+def _places(lines: list[int]) -> str:
+    return f"line {lines[0]}" + (f" and {len(lines) - 1} more" if len(lines) > 1 else "")
