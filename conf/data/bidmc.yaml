@@ -12,3 +12,4 @@ train: ["bidmc01", "bidmc04", "bidmc10", "bidmc13", "bidmc15", "bidmc17", "bidmc
 validation: ["bidmc02", "bidmc14", "bidmc26", "bidmc35", "bidmc46"]
 test: ["bidmc03", "bidmc06", "bidmc07", "bidmc08", "bidmc09", "bidmc11", "bidmc16", "bidmc24", "bidmc28",
   "bidmc33", "bidmc36", "bidmc43", "bidmc45", "bidmc48"]
+same_person: [[bidmc06, bidmc07, bidmc08, bidmc09], [bidmc20, bidmc21, bidmc22, bidmc23], [bidmc38, bidmc39]]

@@ -114,7 +114,7 @@ def as_overrides(error: Exception) -> str:
 def chosen_records(config: Config) -> tuple[str, list[Record]]:
     """Return the records, with a line that says which they are.
 
-    The default is the test split. A user's folder is scored whole, unless weights may have been trained on it.
+    The default is the test split. A user's folder is scored whole, unless weights may have seen it.
     """
     data, split = DataSet.from_config(config["data"]), config["split"]
     own_weights = config["weights"] is not None or Path(str(config["model"]["name"])).expanduser().exists()

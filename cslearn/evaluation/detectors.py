@@ -101,7 +101,7 @@ def band_pass(values: Values, rate: float, low: float, high: float) -> Values:
 
 
 def around(values: NDArray, beats: Indices, rate: float, start: float, stop: float) -> NDArray:
-    """Return `[beats, samples]` from `start` to `stop` seconds after each beat, repeating the signal's ends."""
+    """Return `[beats, samples]` from `start` to `stop` seconds after each beat. The signal's ends repeat."""
     offsets = np.arange(round(start * rate), round(stop * rate) + 1)
     return values[np.clip(beats[:, None] + offsets, 0, len(values) - 1)]
 

@@ -9,5 +9,6 @@ annotations: []   # extensions of the annotation files to download
 train: null       # record names; null splits the folder by patient
 validation: null
 test: null
+same_person: []   # lists of records that come from one person; `cslearn identify` joins them
 window: ${oc.select:model.window,256}
 batch_size: ${oc.select:model.batch_size,256}

@@ -7,7 +7,7 @@ from cslearn.evaluation.fidelity.findings import Finding, Findings
 from cslearn.evaluation.fidelity.reference import Reference
 from cslearn.recording import Channel
 
-# Training records of MIT-BIH and BIDMC score 0.83 and more; white, brown and most recorded noise 0.7 and less.
+# Training records of MIT-BIH and BIDMC score 0.83 and more; white, brown and most recorded noise under 0.7.
 _HEARTBEAT_LIKENESS = 0.75
 
 

@@ -39,7 +39,7 @@ function scale(values, from, to, { log = false, pad = 0.06, count = 5 } = {}) {
   place.ticks = [];
   if (log && high - low > 0.7) {
     for (let power = Math.floor(low); power <= high; power++)
-      for (const digit of high - low > 3 ? [1] : [1, 2, 5]) place.ticks.push(digit * 10 ** power);
+      for (const digit of high - low > 3 ? [1] : high - low > 1.5 ? [1, 2, 5] : [1, 2, 3, 5, 7]) place.ticks.push(digit * 10 ** power);
   } else {
     const [first, last] = log ? [10 ** low, 10 ** high] : [low, high];
     const rough = (last - first) / count, unit = 10 ** Math.floor(Math.log10(rough));
@@ -155,8 +155,9 @@ function stretch(holder, trace) {
     const known = (values) => inside.filter((at) => !missing.has(at)).map((at) => values[at]);
     const largest = known(errors).reduce((a, b) => Math.max(a, Math.abs(b)), 1 / Math.abs(trace.gain));
     x = scale(span.map(time), LEFT, svg.clientWidth - RIGHT, { pad: 0, count: Math.min(10, svg.clientWidth / 80) });
-    const y = scale([...known(original), ...known(decoded)], 162, 6, { count: 4 });
+    const y = scale([...known(original), ...known(decoded)], 156, 6, { count: 4 });
     const below = scale([-largest, largest], 232, 172, { count: 3 });
+    below.ticks = [-1, 0, 1].map((sign) => sign * Number(largest.toPrecision(2)));
     axes(svg, x, y, "", trace.unit);
     axes(svg, x, below, "Seconds", "error");
     const path = (values, place) => inside.map((at) => (missing.has(at) ? null : [x(time(at)), place(values[at])]));

@@ -1,0 +1,11 @@
+# @package _global_
+# The identification rates of the SWAMP paper, before and after recovery from 70% of the samples.
+defaults:
+  - /data@sets.ecg: ecgid
+  - /data@sets.ppg: bidmc
+
+task: cslearn.evaluation.papers.swamp_biometrics.run
+model:
+  name: swamp
+  ratio: 0.7
+seconds: 60

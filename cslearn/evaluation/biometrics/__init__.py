@@ -1,0 +1,1 @@
+"""Identifying people by their heartbeats, before and after a codec."""
