@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 from scipy.optimize import linprog
+from scipy.signal import resample_poly
 from sklearn.linear_model import orthogonal_mp_gram
 from threadpoolctl import threadpool_limits
 
@@ -86,12 +87,11 @@ def time_basis_pursuit(basis: str) -> None:
     print(f" ({theirs / len(best):.2f} s a window), objective within {excess:.3%}")
 
 
-def time_decoding(method: str, recording: cslearn.Recording) -> None:
-    data = cslearn.compress(recording, method)
+def time_decoding(method: str, recording: cslearn.Recording, seed: int) -> None:
+    data = cslearn.compress(recording, method, seed=seed)
     seconds, _ = timed(lambda: cslearn.decompress(data))
-    print(
-        f"  {method} at {recording.channels[0].rate:g} Hz: {recording.duration / seconds:,.0f} times real time"
-    )
+    speed = recording.duration / seconds
+    print(f"  {method} at {recording.channels[0].rate:g} Hz: {speed:,.0f} times real time")
 
 
 def main() -> None:
@@ -103,13 +103,11 @@ def main() -> None:
     print("Decoding a minute of ECG from bytes, setting up the matrices included")
     minute = ECG.cut(0, 60)
     cslearn.decompress(cslearn.compress(ECG.cut(0, 1), "omp", window=8))  # loads the entropy coder
-    for method in methods():
+    for seed, method in enumerate(methods()):  # a seed each, so that none reuses another's matrices
         if ".classical." in method_config(method)["codec"] and method != "ksvd":
-            time_decoding(method, minute)
-    faster = np.interp(
-        np.arange(60 * PTB_RATE) / PTB_RATE * 360, np.arange(60 * 360), minute.channels[0].samples
-    )
-    time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(faster), PTB_RATE))
+            time_decoding(method, minute, seed)
+    counts = resample_poly(minute.channels[0].samples.astype(float), PTB_RATE, 360, padtype="line")
+    time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(counts), PTB_RATE), len(methods()))
 
 
 if __name__ == "__main__":

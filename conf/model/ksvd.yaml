@@ -5,7 +5,7 @@ module: cslearn.training.ksvd.KsvdModule
 
 window: 256
 atoms: 512
-nonzeros: 16  # atoms that a training window may use
+nonzeros: 20  # atoms that a training window may use
 epochs: 10
 steps: 2  # K-SVD iterations an epoch
 batch_size: 8192  # windows an iteration; each atom needs a few hundred that use it

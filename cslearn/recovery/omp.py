@@ -1,5 +1,7 @@
 """Orthogonal matching pursuit."""
 
+import warnings
+
 import torch
 from torch import Tensor
 
@@ -7,6 +9,11 @@ from cslearn.recovery.batch import Outcome, Recovery, check_problem, solve_in_ba
 
 # The running energy and correlations are right to about this many times the precision.
 ROUNDING = 4
+
+# Torch says once a process that its sparse tensors are in beta. Users need not hear it.
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    torch.eye(1).to_sparse_csr()
 
 
 def omp(operator: Tensor, measurements: Tensor, *, atoms: int, tolerance: float = 1e-6) -> Recovery:
@@ -33,31 +40,39 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
     support = torch.zeros(count, atoms, dtype=torch.long, device=gram.device)
     inverse = gram.new_zeros(count, atoms, atoms)
     gains = gram.new_zeros(count, atoms)
-    energy = gram.new_ones(count)
+    energy = gram.new_ones(count, 1)
     going = torch.ones_like(energy, dtype=torch.bool)
     for size in range(atoms):
-        best = correlations.abs().argmax(dim=1, keepdim=True)
+        strength, best = correlations.abs().max(dim=1, keepdim=True)
         support[:, size : size + 1] = best
-        overlaps = gram[best, support[:, : size + 1]]
-        known = inverse[:, :size]
-        shared = (known[:, :, :size] * overlaps[:, None, :size]).sum(dim=2)
-        novelty = overlaps[:, size] - shared.square().sum(dim=1)
-        going &= novelty > precision**0.5 * overlaps[:, size]
-        correlation = correlations.gather(1, best)
-        going &= correlation[:, 0].square() > (ROUNDING * precision) ** 2 * overlaps[:, size]
+        chosen, known = support[:, : size + 1], inverse[:, :size, : size + 1]
+        overlaps = gram.take(best * len(gram) + chosen)
+        shared = overlaps[:, None] @ known.mT
+        own = overlaps[:, size:]
+        novelty = own - shared.square().sum(dim=2)
+        going &= (novelty > precision**0.5 * own) & (strength > ROUNDING * precision * own.sqrt())
         if not going.any():
             break
-        scale = torch.where(going, novelty.rsqrt(), 0)[:, None]
-        row = -(shared[:, None] @ known)[:, 0]
-        row[:, size] = 1
-        row *= scale
-        inverse[:, size] = row
-        gain = correlation * scale
-        gains[:, size] = gain[:, 0]
-        correlations -= torch.nn.functional.embedding_bag(
-            support[:, : size + 1], gram, per_sample_weights=row[:, : size + 1] * gain, mode="sum"
-        )
-        energy -= gain[:, 0].square()
+        scale = torch.where(going, novelty.rsqrt(), 0)
+        row = (shared @ known)[:, 0] * -scale
+        row[:, size:] = scale
+        inverse[:, size, : size + 1] = row
+        gains[:, size : size + 1] = gain = correlations.gather(1, best) * scale
+        correlations -= _sum_rows(gram, chosen, row * gain)
+        energy -= gain.square()
         going &= energy > tolerance**2 - ROUNDING * precision
     values = (gains[:, None] @ inverse)[:, 0]
     return torch.zeros_like(correlations).scatter_add_(1, support, values), (gains != 0).sum(dim=1)
+
+
+def _sum_rows(table: Tensor, indices: Tensor, weights: Tensor) -> Tensor:
+    """Return each window's weighted sum of its own rows of `table`, without gathering them first."""
+    if table.dtype == torch.float32 or not table.is_cpu:
+        return torch.nn.functional.embedding_bag(indices, table, per_sample_weights=weights, mode="sum")
+    # On a CPU the call above has no vectorised kernel for float64, and takes three times as long as this.
+    starts = torch.arange(0, indices.numel() + 1, indices.shape[1])
+    shape = (len(indices), len(table))
+    picks = torch.sparse_csr_tensor(
+        starts, indices.contiguous().flatten(), weights.flatten(), shape, check_invariants=False
+    )
+    return torch.sparse.mm(picks, table, "sum")

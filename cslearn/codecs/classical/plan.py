@@ -58,7 +58,7 @@ class Plan:
                 )
             window = learned_window
         window, ratio, matrix = checked("window", window), settings["ratio"], settings["matrix"]
-        if not isinstance(ratio, int | float) or not 0 < ratio <= 1:
+        if isinstance(ratio, bool) or not isinstance(ratio, int | float) or not 0 < ratio <= 1:
             raise CslearnError(
                 f"The setting ratio is measurements a sample: above 0, at most 1, not {ratio}."
             )

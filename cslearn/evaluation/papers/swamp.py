@@ -1,5 +1,6 @@
 """The recovery tables of Xiao et al.: SWAMP against SWOMP, on a K-SVD dictionary for each person."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,23 +23,26 @@ from cslearn.sensing.ksvd import update_dictionary
 
 # The paper's solvers: no preference among atoms, no correction, and at most M / 2 atoms.
 PLAIN = {"smoothness": 0.0, "correct": False, "sparsity": 0.5}
-# The paper sets SWOMP's stages by hand and does not say to what. This is the usual number.
+# The paper sets SWOMP's stages by hand and does not say to what. One row stops it this early.
 SWOMP_STAGES = 10
 
 
 def run(config: Config, run_dir: Path) -> None:
-    tables = [_table(config, signal, config[key]) for signal, key in (("ECG", "data"), ("PPG", "ppg_data"))]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f"swomp stopped short .* after {SWOMP_STAGES} ")
+        tables = [_table(config, "ECG", config["data"]), _table(config, "PPG", config["ppg_data"])]
     publish("SWAMP and SWOMP", tables, config, run_dir)
 
 
 def _table(config: Config, signal: str, data: Mapping[str, Any]) -> Table:
     paper, ratios, seconds = config["paper"], listed(config["ratios"]), checked_seconds(config["seconds"])
     threshold, window = paper[signal]["threshold"], config["dictionary"]["window"]
-    swomp = {**PLAIN, "threshold": threshold, "iterations": SWOMP_STAGES}
+    swomp = {**PLAIN, "threshold": threshold}
     # Each row's method, its settings, and whether it has the person's dictionary.
     variants: dict[str, tuple[str, dict[str, Any], bool]] = {
         "SWAMP, K-SVD": ("swamp", PLAIN, True),
         "SWOMP, K-SVD": ("swomp", swomp, True),
+        f"SWOMP, K-SVD, {SWOMP_STAGES} stages": ("swomp", {**swomp, "iterations": SWOMP_STAGES}, True),
         "OMP, K-SVD": ("omp", PLAIN, True),
         "OMP, DCT": ("omp", {**PLAIN, "basis": "dct", "window": window}, False),
         "SWAMP, K-SVD, our defaults": ("swamp", {}, True),
@@ -61,11 +65,12 @@ def _table(config: Config, signal: str, data: Mapping[str, Any]) -> Table:
         rows.append([f"paper: {method.upper()}, K-SVD", *map(published.get, ratios)])
     for label in variants:
         rows.append([label, *(mean_score(scores[label, ratio]).matching_rate for ratio in ratios)])
+    names = ", ".join(record.name for record in records)
     return Table(
         f"{signal}: matching rate in per cent, by measurement ratio",
         ["method", *(f"{ratio:g}" for ratio in ratios)],
         rows,
-        f"Ours is the last {seconds:g} s of {', '.join(record.name for record in records)}, through real bytes. "
+        f"Ours is the last {seconds:g} s of {names}, through real bytes. "
         "Each dictionary is learned from the rest of that person's record and is not counted in the size.",
     )
 
