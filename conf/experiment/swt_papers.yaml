@@ -15,7 +15,7 @@ recipes:
   sdae: {epochs: 1, steps: 400}
   elm: {epochs: 6, steps: 8}
 
-# The papers' PRD, which is PRD0, by record. Their five PPG records are not public, so those rows hold means.
+# The papers' PRD, which is PRD0, by record. Their five PPG records are not at hand, so those rows hold means.
 paper:
   sdae:
     ecg:

@@ -135,7 +135,7 @@ def _refuse_overlap(splits: Mapping[str, list[Record]]) -> None:
         for record in records:
             if homes.setdefault(record.name, split) != split:
                 raise CslearnError(
-                    f"Record {record.name} is in both data.{homes[record.name]} and data.{split}. Keep it in one."
+                    f"{record.name} is in both data.{homes[record.name]} and data.{split}. Keep it in one."
                 )
 
 

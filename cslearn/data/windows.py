@@ -126,9 +126,7 @@ class WindowData(pl.LightningDataModule):
         if self.trainer is None:
             return slice(None)
         if self.batch_size < self.trainer.world_size:
-            raise CslearnError(
-                "data.batch_size is shared among the processes, so it must be at least their number."
-            )
+            raise CslearnError("The processes share data.batch_size, so it must be at least their number.")
         return slice(self.trainer.global_rank, None, self.trainer.world_size)
 
     def _cache(self, data: DataSet, split: str) -> SignalCache:

@@ -67,7 +67,7 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
     Returns None in every process of a cluster job but the first.
     """
     checkpoint = _checkpoint_to_resume(config, run_dir)
-    with _quiet_lightning():
+    with quiet_lightning():
         module = build_module(config)
         logger = TensorBoardLogger(run_dir, name="", version="", default_hp_metric=False)
         callbacks = [SeedEachEpoch(config["seed"]), StopOnFault(), KeepProgress(run_dir)]
@@ -189,7 +189,7 @@ def _reported_plainly(run_dir: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _quiet_lightning() -> Iterator[None]:
+def quiet_lightning() -> Iterator[None]:
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     with warnings.catch_warnings():

@@ -35,7 +35,7 @@ _COLUMNS = [
 ]
 _NOTES = {
     "ecg": "Records 124 and 215 are in our validation split, and the others in our test split.",
-    "ppg": "The paper's five PPG records are not public. Its figure is their mean; ours are means over BIDMC test.",
+    "ppg": "The paper's figure is the mean of five records that we lack; ours are means over BIDMC test.",
 }
 
 

@@ -1,0 +1,150 @@
+import json
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from itertools import combinations
+
+import numpy as np
+import pytest
+import synthetic
+import torch
+
+import cslearn
+from cslearn import CslearnError
+from cslearn.cli.hydra_app import compose
+from cslearn.data.sets import DataSet
+from cslearn.data.splits import SPLITS
+from cslearn.data.windows import WindowData
+from cslearn.transforms.swt import StationaryWavelet
+
+
+def data_set(*overrides):
+    return DataSet.from_config(compose("train", overrides)["data"])
+
+
+def folder_set(folder, names, channel=None):
+    for seed, name in enumerate(names):
+        cslearn.write(
+            synthetic.recording(channel or synthetic.ecg(seed=seed)), folder / f"{name}.hea", force=True
+        )
+    return data_set("data=files", f"data.path={folder}")
+
+
+def windows_of(data, **options):
+    return WindowData(data, **{"window": 64, "batch_size": 32, "steps": 20, "seed": 0, **options})
+
+
+@pytest.mark.parametrize("name", ["mitdb", "bidmc", "ptbdb"])
+def test_named_sets_follow_the_agreed_splits_and_read(name, data_root):
+    agreed, data = json.loads((data_root / "splits.json").read_text())[name], data_set(f"data={name}")
+    assert {split: [record.name for record in data.records(split)] for split in SPLITS} == {
+        split: agreed[split] for split in SPLITS
+    }
+    assert data.records("validation")[0].read().duration > 30
+
+
+def test_the_demo_is_split_by_time_and_says_so():
+    data = data_set()
+    parts = [data.records(split)[0].read().channels[0].samples for split in SPLITS]
+    assert np.array_equal(np.concatenate(parts), data.records("all")[0].read().channels[0].samples)
+    assert sum(map(len, parts)) == 5 * 60 * 360
+    assert "demo (split by time" in data.label
+
+
+def test_a_patients_folder_stays_on_one_side(tmp_path):
+    data = folder_set(tmp_path, [f"p{patient}/visit{visit}" for patient in range(7) for visit in range(2)])
+    patients = [{record.name.split("/")[0] for record in data.records(split)} for split in SPLITS]
+    assert [len(side) for side in patients] == [5, 1, 1]
+    assert not any(first & second for first, second in combinations(patients, 2))
+
+
+def test_folders_named_for_the_splits_are_obeyed(tmp_path):
+    data = folder_set(tmp_path, ["train/a", "train/b", "val/c", "Test/d"])
+    assert [[record.name[-1] for record in data.records(split)] for split in SPLITS] == [
+        ["a", "b"],
+        ["c"],
+        ["d"],
+    ]
+
+
+def test_record_names_that_look_like_numbers_stay_names(tmp_path):
+    folder_set(tmp_path, ["04015", "100", "7"])
+    data = data_set("data=files", f"data.path={tmp_path}", "data.train=[04015,100]", "data.validation=7")
+    assert [record.read().duration for record in data.records("all")] == [10, 10, 10]
+
+
+def test_a_record_on_two_sides_is_refused():
+    with pytest.raises(CslearnError, match="100 is in both"):
+        data_set("data=mitdb", "data.train=[100]")
+
+
+def test_no_window_touches_a_gap_or_crosses_records(tmp_path):
+    ramp = replace(synthetic.ecg(), samples=np.arange(3600), missing=np.arange(3600) % 100 == 0)
+    module = windows_of(folder_set(tmp_path, "abcde", ramp))
+    for loader in (module.train_dataloader(), module.val_dataloader()):
+        slopes = torch.cat([batch.windows.diff() for batch in loader])
+        assert len(slopes) > 30
+        assert slopes.min() > 0.99 * slopes.max()
+
+
+def test_batches_hold_their_coefficients_and_depend_on_the_seed_alone():
+    transform = StationaryWavelet("db2", 2)
+    first, again, other = (windows_of(data_set(), seed=seed, transform=transform) for seed in (0, 0, 1))
+    batch = first.on_after_batch_transfer(first.train_dataloader().make(3), 0)
+    torch.testing.assert_close(transform.inverse(batch.coefficients), batch.windows)
+    assert torch.equal(batch.windows, again.train_dataloader().make(3).windows)
+    assert not torch.equal(batch.windows, other.train_dataloader().make(3).windows)
+
+
+def test_the_cache_follows_changed_files(tmp_path):
+    before = windows_of(folder_set(tmp_path, "abc")).sample(4)
+    assert not torch.equal(before, windows_of(folder_set(tmp_path, "abc", synthetic.ppg())).sample(4))
+
+
+class Mirror(SimpleHTTPRequestHandler):
+    def copyfile(self, source, outputfile):
+        self.server.asked.append(self.path)
+        data = source.read()
+        outputfile.write(data[: len(data) // 2] if self.path == self.server.broken else data)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A loopback server with two records, and the overrides that download them into an empty cache."""
+    folder_set(tmp_path / "remote", ["p1/a", "p2/b"])
+    monkeypatch.setenv("CSLEARN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("CSLEARN_DATA", raising=False)
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Mirror, directory=tmp_path / "remote")) as server:
+        server.asked, server.broken = [], None
+        url = f"data.url=http://127.0.0.1:{server.server_port}"
+        server.data = data_set(
+            "data=ptbdb", url, "data.train=[p1/a,p2/b]", "data.validation=[p3/c]", "data.test=null"
+        )
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_absent_records_are_downloaded_once_with_a_progress_bar(mirror, capsys):
+    for _ in range(2):
+        assert np.array_equal(
+            mirror.data.records("train")[1].read().channels[0].samples, synthetic.ecg(seed=1).samples
+        )
+    assert mirror.asked == ["/p1/a.hea", "/p1/a.dat", "/p2/b.hea", "/p2/b.dat"]
+    assert "2/2" in capsys.readouterr().err
+
+
+def test_a_broken_download_leaves_no_part_and_goes_on_later(mirror, tmp_path):
+    mirror.broken = "/p2/b.dat"
+    with pytest.raises(CslearnError, match=r"Cannot download .*b\.dat"):
+        mirror.data.records("train")
+    assert [path.name for path in (tmp_path / "cache/ptbdb/p2").iterdir()] == ["b.hea"]
+    mirror.broken = None
+    assert mirror.data.records("train")[1].read().duration == 10
+    with pytest.raises(CslearnError, match="Not Found|not found"):
+        mirror.data.records("validation")

@@ -1,0 +1,25 @@
+"""Training runs that take a moment."""
+
+from cslearn.cli.hydra_app import compose
+from cslearn.codecs.registry import method_config, methods
+from cslearn.training.run import train
+
+TRAINABLE = sorted(name for name in methods() if "module" in method_config(name))
+WINDOW_METHODS = [name for name in TRAINABLE if "latent" in method_config(name)]
+_SMALL = {
+    "ksvd": ["data.window=32", "model.atoms=48", "model.nonzeros=4", "model.steps=1", "data.batch_size=256"],
+}
+
+
+def overrides(method, *more):
+    window = ["data.window=32", "model.latent=8", "model.steps=6", "data.batch_size=64"]
+    small = window if method in WINDOW_METHODS else _SMALL[method]
+    quiet = ["trainer.enable_progress_bar=false", "trainer.accelerator=cpu", "trainer.log_every_n_steps=1"]
+    merged = {
+        line.partition("=")[0]: line for line in [f"model={method}", "model.epochs=2", *small, *quiet, *more]
+    }
+    return list(merged.values())
+
+
+def trained(method, run_dir, *more):
+    return train(compose("train", overrides(method, *more)), run_dir, announce=False)
