@@ -24,7 +24,7 @@ _PEAK_SECONDS, _PULSE_SECONDS, _OFFSET = 0.111, 0.667, 0.02
 _REFRACTORY_SECONDS = 0.3
 # A beat is compared with this many before it, so that alternating shapes still find their like.
 _NEIGHBOURS = 4
-_LIKENESS_SPAN = {"ecg": (-0.25, 0.4), "ppg": (-0.5, 0.9)}
+_SHAPE_SPAN = {"ecg": (-0.25, 0.4), "ppg": (-0.5, 0.9)}
 
 _NAMES = (
     ("ppg", r"pleth|ppg|bvp"),
@@ -83,15 +83,24 @@ def likeness(values: Values, beats: Indices, rate: float, kind: str) -> float:
 
     A detector marks something in any signal. Heartbeats repeat; marks in noise do not.
     """
-    shapes = around(band_pass(values, rate, PULSE_BAND[0], QRS_BAND[1]), beats, rate, *_LIKENESS_SPAN[kind])
-    if len(shapes) < 3:
+    if len(beats) < 3:
         return 0.0
-    shapes = shapes - shapes.mean(axis=1, keepdims=True)
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), np.finfo(float).tiny)
-    best = np.full(len(shapes), -1.0)
+    rows, best = shapes(values, beats, rate, kind), np.full(len(beats), -1.0)
     for lag in range(1, _NEIGHBOURS + 1):
-        best[lag:] = np.maximum(best[lag:], np.einsum("ij,ij->i", shapes[lag:], shapes[:-lag]))
+        best[lag:] = np.maximum(best[lag:], np.einsum("ij,ij->i", rows[lag:], rows[:-lag]))
     return float(np.median(best[1:]))
+
+
+def shapes(values: Values, beats: Indices, rate: float, kind: str) -> Values:
+    """Return each beat free of wander and hiss, scaled so that the product of two is their correlation."""
+    filtered = band_pass(values, rate, PULSE_BAND[0], QRS_BAND[1])
+    return unit_rows(around(filtered, beats, rate, *_SHAPE_SPAN[kind]))
+
+
+def unit_rows(rows: Values) -> Values:
+    """Give each row a mean of 0 and a length of 1."""
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
 
 
 def band_pass(values: Values, rate: float, low: float, high: float) -> Values:

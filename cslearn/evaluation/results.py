@@ -36,11 +36,15 @@ def publish(
     *,
     charts: Sequence[Chart] = (),
     more: Mapping[str, Any] | None = None,
+    rows: Sequence[Mapping[str, Cell]] = (),
 ) -> None:
-    """Print an experiment's tables and save them. `more` adds keys to `results.json`."""
+    """Print an experiment's tables and save them.
+
+    `more` adds keys to `results.json`; `rows` take the tables' place in `results.csv`.
+    """
     print("\n\n".join(table.text() for table in tables))
     plain = [{"title": table.title, "note": table.note, "rows": table.records()} for table in tables]
-    rows = [{"table": table.title, **record} for table in tables for record in table.records()]
+    rows = rows or [{"table": table.title, **record} for table in tables for record in table.records()]
     page = render(title, "", versions(), config, tables=tables, charts=charts)
     _save(run_dir, {"title": title, **(more or {}), "tables": plain}, rows, page, config)
 

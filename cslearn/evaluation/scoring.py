@@ -3,19 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Protocol
 
+from cslearn.codecs.base import Codec
 from cslearn.codecs.target import Target
 from cslearn.evaluation.measures import Measures, mean_defined, mean_measures, measure
 from cslearn.recording import Recording
-
-
-class Compressor(Protocol):
-    """What scoring needs of a `Codec`, and of a peer such as FLAC."""
-
-    def compress(self, recording: Recording, target: Target | None = None) -> bytes: ...
-
-    def decompress(self, data: bytes) -> Recording: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +21,7 @@ class Score(Measures):
     quality_score: float  # CR / PRDN
 
 
-def score(codec: Compressor, recording: Recording, target: Target | None = None) -> Score:
+def score(codec: Codec, recording: Recording, target: Target | None = None) -> Score:
     """Compress, decompress from the bytes alone, and measure."""
     data = codec.compress(recording, target)
     return score_decoded(recording, codec.decompress(data), len(data))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cslearn.evaluation.biometrics.fiducials import ECG_SPAN, Landmarks, ecg_landmarks, ppg_landmarks
-from cslearn.evaluation.detectors import Indices, Values, around, band_pass, detect, obstacle
+from cslearn.evaluation.detectors import Indices, Values, around, band_pass, detect, obstacle, unit_rows
 from cslearn.recording import Channel
 from cslearn.transforms.denoise import denoise_dwt
 
@@ -55,8 +55,9 @@ def extract(channel: Channel, kind: str) -> Features:
             ppg_landmarks(denoised, *map(int, beats[at - 1 : at + 2])) for at in np.flatnonzero(whole)
         ]
     paper = np.array([_between(marks, denoised, rate, kind) for marks in landmarks])
+    # A beat's level and height say more of the sensor than of the person.
     shapes = np.interp(beats[whole, None] + _WHOLE_TIMES[kind] * rate, np.arange(len(filtered)), filtered)
-    return {PAPER: paper.reshape(-1, paper_feature_count(kind)), WHOLE: _normalised(shapes)}
+    return {PAPER: paper.reshape(-1, paper_feature_count(kind)), WHOLE: unit_rows(shapes)}
 
 
 def paper_feature_count(kind: str) -> int:
@@ -75,9 +76,3 @@ def _between(marks: Landmarks, values: Values, rate: float, kind: str) -> list[f
 
     distances = [abs(first - second) / rate for first, second in ends(DISTANCES[kind])]
     return distances + [values[first] - values[second] for first, second in ends(AMPLITUDES[kind])]
-
-
-def _normalised(shapes: Values) -> Values:
-    """Remove each beat's level and height, which say more of the sensor than of the person."""
-    shapes = shapes - shapes.mean(axis=1, keepdims=True)
-    return shapes / np.maximum(shapes.std(axis=1, keepdims=True), np.finfo(float).tiny)

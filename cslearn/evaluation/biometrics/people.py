@@ -30,7 +30,8 @@ def read_people(data: Config, split: str | None, seconds: float | None) -> list[
     groups = group_records(DataSet.from_config(data).records(split), data["same_person"])
     if len(groups) < 2:
         raise CslearnError(
-            f"data={data['name']} holds one person. Give data=files data.path=FOLDER, with a folder or a file for each."
+            f"data={data['name']} holds one person. "
+            "Give data=files data.path=FOLDER, with a folder or a file for each."
         )
     if unused := sum(len(records[2:]) for records in groups.values()):
         warn(f"Each person's first two recordings are used, which leaves out {unused}.")
@@ -58,9 +59,8 @@ def group_records(records: Sequence[Record], same_person: Sequence[Sequence[str]
 
 
 def _person(name: str, records: Sequence[Record], signal: str | None, seconds: float | None) -> Person:
-    (kind, first), (other_kind, last) = (
-        _heart_channel(record, signal) for record in (records[0], records[-1])
-    )
+    channels = [_heart_channel(record, signal) for record in records]
+    (kind, first), (other_kind, last) = channels[0], channels[-1]
     if kind != other_kind:
         raise CslearnError(f"{name} has one ECG and one PPG recording. Choose one signal with data.channels.")
 

@@ -101,14 +101,15 @@ def run_trial(config: choices.Config, data: choices.Config) -> Trial:
     setting = f"{entry.label} {choices.describe_settings(entry.settings)}".strip()
     description = (
         f"{len(subjects)} people of {data['name']}: {len(subjects) - halved} tested on a second recording, "
-        f"{halved} on the end of their only one. The codec is {setting}, {choices.describe_target(targets[0])}: "
+        f"{halved} on the end of their only one.\n"
+        f"The codec is {setting}, {choices.describe_target(targets[0])}: "
         f"{show(score.bits_per_sample)} bits per sample, PRDN {show(score.prdn)}."
     )
     return Trial(people[0].kind, subjects, score, description)
 
 
 def accuracies(subjects: Mapping[str, Subject], features: str, protocol: str) -> dict[str, Accuracy]:
-    """Return the accuracy `before` and `after` the codec, and of decoded probes against original enrolments."""
+    """Return the accuracy before and after the codec, and of decoded probes on original enrolments."""
     before, after = (
         [{name: getattr(one, when)[part][features] for name, one in subjects.items()} for part in (0, 1)]
         for when in ("before", "after")

@@ -1,0 +1,18 @@
+# @package _global_
+# Every method and shipped model, with FLAC. Add your own with weights=FILE or weights=[A,B].
+defaults:
+  - /data@sets.ecg: mitdb
+  - /data@sets.ppg: bidmc
+
+task: cslearn.evaluation.leaderboard.run.run
+run_dir: runs/leaderboard  # the same each time, so that a run goes on from the scores in it
+force: true
+prdn: [2, 5, 9]
+only: null  # a list of names, to leave the others out
+jobs: null  # processes; null is one for each core
+
+# The iterative solvers are too slow for whole records, so a second table has every method on an excerpt.
+excerpt:
+  seconds: 30
+  prdn: [5]
+  ratio: [0.25, 0.5]

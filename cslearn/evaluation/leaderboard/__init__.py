@@ -1,0 +1,1 @@
+"""Every method and shipped model on the same recordings."""

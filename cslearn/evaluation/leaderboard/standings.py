@@ -1,0 +1,137 @@
+"""The leaderboard's figures, and the tables and charts that are made from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cslearn.evaluation.report.charts import SIZES, Chart, Point
+from cslearn.evaluation.tables import Cell, Table
+
+WHOLE, LOSSLESS, EXCERPT = "whole", "lossless", "excerpt"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One codec at one target: means over a board's records. Speeds are multiples of real time on one core."""
+
+    model: str
+    asked_prdn: float | None = None
+    ratio: float | None = None
+    bits_per_sample: float | None = None
+    cr: float | None = None
+    prdn: float | None = None
+    encoding_speed: float | None = None
+    decoding_speed: float | None = None
+    failure: str = ""
+
+
+@dataclass(frozen=True)
+class Board:
+    """Standings that were all measured on the same samples."""
+
+    signal: str
+    kind: str
+    scope: str
+    standings: Sequence[Standing]
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Board:
+        return cls(**{**plain, "standings": [Standing(**standing) for standing in plain["standings"]]})
+
+    @property
+    def title(self) -> str:
+        subject = {WHOLE: "bits per sample at a promised PRDN", LOSSLESS: "lossless", EXCERPT: "every method"}
+        return f"{self.signal.upper()}, {subject[self.kind]}"
+
+    def table(self) -> Table:
+        columns, rows = {WHOLE: self._whole, LOSSLESS: self._lossless, EXCERPT: self._excerpt}[self.kind]()
+        failures = [f"Not measured: {one.model} on {one.failure}" for one in self.standings if one.failure]
+        return Table(self.title, columns, rows, "\n".join([f"On {self.scope}.", *dict.fromkeys(failures)]))
+
+    def chart(self) -> Chart:
+        points = [
+            Point(
+                one.model,
+                _label(one),
+                {"bits_per_sample": one.bits_per_sample, "cr": one.cr, "prdn": one.prdn},
+            )
+            for one in self.standings
+            if one.bits_per_sample and one.cr and one.prdn
+        ]
+        return Chart(f"{self.signal.upper()}: {self.scope}", SIZES, {"prdn": "PRDN, %"}, points)
+
+    def _asked(self) -> list[float]:
+        return sorted({one.asked_prdn for one in self.standings if one.asked_prdn is not None})
+
+    def _by_codec(self) -> list[dict[float | None, Standing]]:
+        """Return each codec's standings by target, the smallest at the middle target first."""
+        codecs: dict[tuple[str, float | None], dict[float | None, Standing]] = {}
+        for one in self.standings:
+            codecs.setdefault((one.model, one.ratio), {})[one.asked_prdn] = one
+        return sorted(codecs.values(), key=lambda own: self._middle(own).bits_per_sample or math.inf)
+
+    def _middle(self, own: Mapping[float | None, Standing]) -> Standing:
+        asked = self._asked()
+        return own[asked[(len(asked) - 1) // 2] if asked else None]
+
+    def _whole(self) -> tuple[list[str], list[list[Cell]]]:
+        rows: list[list[Cell]] = []
+        for own in self._by_codec():
+            middle, sizes = self._middle(own), [own[asked].bits_per_sample for asked in self._asked()]
+            rows.append(
+                [
+                    middle.model,
+                    *sizes,
+                    middle.cr,
+                    _whole(middle.encoding_speed),
+                    _whole(middle.decoding_speed),
+                ]
+            )
+        at = self._asked()[(len(self._asked()) - 1) // 2]
+        sizes_at = [f"PRDN {asked:g}" for asked in self._asked()]
+        return [
+            "Model",
+            *sizes_at,
+            f"CR at PRDN {at:g}",
+            "Encoding, × real time",
+            "Decoding, × real time",
+        ], rows
+
+    def _lossless(self) -> tuple[list[str], list[list[Cell]]]:
+        ranked = [own[None] for own in self._by_codec()]
+        return ["Model", "Bits per sample", "CR"], [
+            [one.model, one.bits_per_sample, one.cr] for one in ranked
+        ]
+
+    def _excerpt(self) -> tuple[list[str], list[list[Cell]]]:
+        rows: list[list[Cell]] = []
+        for own in self._by_codec():
+            middle = self._middle(own)
+            alone, sizes = (
+                own.get(None, Standing(middle.model)),
+                [own[asked].bits_per_sample for asked in self._asked()],
+            )
+            speed = _whole(middle.decoding_speed)
+            rows.append([middle.model, middle.ratio, alone.prdn, alone.bits_per_sample, *sizes, speed])
+        sizes_at = [f"Bits at PRDN {asked:g}" for asked in self._asked()]
+        return [
+            "Model",
+            "M/N",
+            "PRDN, codes alone",
+            "Bits, codes alone",
+            *sizes_at,
+            "Decoding, × real time",
+        ], rows
+
+
+def _label(standing: Standing) -> str:
+    asked = "codes alone" if standing.asked_prdn is None else f"PRDN {standing.asked_prdn:g}"
+    return asked if standing.ratio is None else f"M/N {standing.ratio:g}, {asked}"
+
+
+def _whole(speed: float | None) -> int | None:
+    """Keep two digits, since timings do not repeat more closely."""
+    return None if speed is None else round(float(f"{speed:.2g}"))
