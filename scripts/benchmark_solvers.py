@@ -104,7 +104,7 @@ def main() -> None:
     minute = ECG.cut(0, 60)
     cslearn.decompress(cslearn.compress(ECG.cut(0, 1), "omp", window=8))  # loads the entropy coder
     for seed, method in enumerate(methods()):  # a seed each, so that none reuses another's matrices
-        if ".classical." in method_config(method)["codec"] and method != "ksvd":
+        if ".classical." in method_config(method)["codec"]:
             time_decoding(method, minute, seed)
     counts = resample_poly(minute.channels[0].samples.astype(float), PTB_RATE, 360, padtype="line")
     time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(counts), PTB_RATE), len(methods()))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,9 +10,9 @@ import torch
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
+from cslearn.codecs.by_signal import encode_by_signal, shipped_pair
 from cslearn.codecs.layered import LayeredCodec
 from cslearn.codecs.model_file import ModelFile
-from cslearn.codecs.registry import build, load_weights
 from cslearn.codecs.target import Target
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
@@ -31,7 +30,6 @@ _PROBED_WINDOWS = 512
 _FINEST_USUAL_STEP = 0.5  # counts; the recording's own grid hides anything finer
 _SCALE_STEPS = 2  # to the octave
 _WIDEST_SCALE = 40 * _SCALE_STEPS
-_PPG_NAMES = ("ppg", "pleth", "bvp", "pulse")
 
 
 class WindowCodec(LayeredCodec):
@@ -69,13 +67,7 @@ class WindowCodec(LayeredCodec):
             target = Target(prdn=self.settings["coded_prdn"])
         if self.weights is not None:
             return super().encode(channels, target, budget)
-        streams, bits = [], sum(channel.bits * len(channel) for channel in channels)
-        for index, channel in enumerate(channels):
-            share = None if budget is None else budget * channel.bits * len(channel) // max(bits, 1)
-            is_ppg = any(word in channel.name.lower() for word in _PPG_NAMES)
-            (stream,) = self._shipped[is_ppg].encode([channel], target, share)
-            streams.append(replace(stream, channels=(index,)))
-        return streams
+        return encode_by_signal(self._shipped, channels, target, budget)
 
     def decoders(self) -> Sequence[Codec]:
         return self._shipped if self.weights is None else (self,)
@@ -129,11 +121,7 @@ class WindowCodec(LayeredCodec):
 
     @cached_property
     def _shipped(self) -> tuple[Codec, ...]:
-        own = build(self.method, None).settings
-        changed = {key: value for key, value in self.settings.items() if value != own[key]}
-        return tuple(
-            build(self.method, load_weights(f"{self.method}-{signal}"), changed) for signal in ("ecg", "ppg")
-        )
+        return shipped_pair(self)
 
     def _scales(self, octaves: NDArray, step: float) -> NDArray:
         if not self.network.scaled:

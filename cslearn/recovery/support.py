@@ -47,7 +47,7 @@ def pursue_in_stages(
     def solve(batch: Tensor) -> Outcome:
         stage = 0
 
-        def step(state: State, _: int) -> tuple[State, Tensor, Tensor]:
+        def step(state: State, count: int) -> tuple[State, Tensor, Tensor]:
             nonlocal stage
             stage += 1
             _, support, residual, target, correlations = state

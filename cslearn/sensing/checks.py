@@ -55,6 +55,6 @@ def checked_seed(kind: str, rows: int, atoms: NDArray[np.float64], seed: int) ->
             return draw
     warn(
         f"None of {MOST_DRAWS} {kind} matrices of {rows} rows passed the coherence and isometry checks, "
-        "so the nearest is used. Raise ratio or window, or set matrix=gaussian."
+        "so the nearest is used. More measurements a window pass more easily."
     )
     return min(excess, key=excess.__getitem__)

@@ -140,6 +140,12 @@ def test_a_file_asks_for_the_dictionary_that_made_it(dictionary):
     assert cslearn.decompress(data, dictionary) == cslearn.decompress(same_atoms)
 
 
+def test_ksvd_gives_each_channel_the_dictionary_of_its_signal():
+    data = cslearn.compress(synthetic.recording(synthetic.ppg(3), synthetic.ecg(3)), "ksvd")
+    expected = [cslearn.load_model(name).fingerprint for name in ("ksvd-ppg", "ksvd-ecg")]
+    assert [stream.fingerprint for stream in unpack(data).streams] == expected
+
+
 def test_a_size_is_spent_on_fewer_measurements_unless_the_ratio_is_given():
     recording = synthetic.recording(synthetic.ecg(seconds=20))
     assert stored_plan(cslearn.compress(recording, "omp", cr=8, ratio=0.5)).rows == 128

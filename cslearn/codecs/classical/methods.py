@@ -1,11 +1,16 @@
 """Which solver each classical method runs, and which of its settings that solver takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cslearn.codecs.base import Codec
+from cslearn.codecs.by_signal import encode_by_signal, shipped_pair
 from cslearn.codecs.classical.codec import SensingCodec
 from cslearn.codecs.model_file import ModelFile
-from cslearn.errors import CslearnError
+from cslearn.codecs.registry import load_weights
+from cslearn.codecs.target import Target
+from cslearn.coding.container import Stream
+from cslearn.recording import Channel
 from cslearn.recovery.basis_pursuit import basis_pursuit
 from cslearn.recovery.bsbl import bsbl
 from cslearn.recovery.cosamp import cosamp
@@ -53,11 +58,19 @@ class BsblCodec(SensingCodec):
 
 
 class KsvdCodec(SwampCodec):
-    """A trained dictionary used as a model in its own right: SWAMP, as in the paper."""
+    """A trained dictionary as a model in its own right, recovered by SWAMP as in the paper.
+
+    Named without weights, it gives each channel the shipped ECG or PPG dictionary.
+    """
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
-        if weights is None:
-            raise CslearnError(
-                "ksvd needs a dictionary. Use ksvd-ecg or ksvd-ppg, or run `cslearn train model=ksvd`."
-            )
-        super().__init__(settings, weights)
+        super().__init__(settings, weights or load_weights("ksvd-ecg"))
+        self._shipped = () if weights else shipped_pair(self)
+
+    def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
+        if self._shipped:
+            return encode_by_signal(self._shipped, channels, target, budget)
+        return super().encode(channels, target, budget)
+
+    def decoders(self) -> Sequence[Codec]:
+        return self._shipped or (self,)
