@@ -122,7 +122,7 @@ def memory(overrides: list[str], copies: int) -> None:
 
 
 def enlarged(overrides: list[str], copies: int, folder: Path) -> list[str]:
-    """Link every file of the set `copies` times under train/. Only memory is measured, so repeats do no harm."""
+    """Link every file of the set `copies` times under train/; only memory is measured."""
     data = DataSet.from_config(compose("train", overrides)["data"])
     places = {f"train/{copy}": data.records("all") for copy in range(copies)}
     for place, records in {

@@ -4,7 +4,7 @@ devices: 1
 num_nodes: 1
 strategy: auto
 precision: 32-true  # 16-mixed or bf16-mixed for mixed precision
-max_epochs: ${model.epochs}
+max_epochs: ${oc.select:model.epochs,1}
 log_every_n_steps: 25
 enable_progress_bar: true
 patience: 10        # early stopping: epochs without a better validation score; null never stops

@@ -27,6 +27,10 @@ _PATH_KEYS = ("path", "run_dir", "resume", "weights", "dictionary")
 _KEYWORDS = ("null", "true", "false")
 
 
+class _PastHydra(BaseException):
+    """Carries a user's error past Hydra, which would print the whole command line above it."""
+
+
 def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
     """Call `task(config, run_dir)` once, or for each job of a `--multirun`, whose sweeper gets its result.
 
@@ -39,11 +43,13 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
         raise CslearnError(f"{flags[0]} is not an override. Write KEY=VALUE, such as data=mitdb.")
     if "--force" in arguments:
         overrides.append("++force=true")
-    command = hydra.main(str(CONF), config_name, version_base="1.3")(_job(task))
+    command = hydra.main(str(CONF), config_name, version_base="1.3")(_job(task, sweeping))
     argv = [f"cslearn {config_name}", *overrides, *_search_path(), *flags]
     try:
         with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
             command()
+    except _PastHydra as carrier:
+        raise carrier.args[0] from None
     except (HydraException, OmegaConfBaseException) as error:
         raise _explained(error, config_name, overrides) from error
 
@@ -70,13 +76,17 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
-def _job(task: Task) -> Callable[[DictConfig], Any]:
+def _job(task: Task, sweeping: bool) -> Callable[[DictConfig], Any]:
     def job(config: DictConfig) -> Any:
         run_dir = Path(HydraConfig.get().runtime.output_dir)
         if run_dir.is_relative_to(Path.cwd()):
             run_dir = run_dir.relative_to(Path.cwd())
         try:
             return task(_plain(config), run_dir)
+        except (CslearnError, OSError) as error:
+            if sweeping:  # the other jobs go on, and Hydra names the one that failed
+                raise
+            raise _PastHydra(error) from None
         finally:
             with suppress(OSError):
                 run_dir.rmdir()  # Hydra makes it before anything is checked; it goes only if empty
@@ -85,7 +95,6 @@ def _job(task: Task) -> Callable[[DictConfig], Any]:
 
 
 def _compose(config_name: str, overrides: Sequence[str]) -> DictConfig:
-
     # Hydra allows one instance at a time, and a task may compose configs of its own.
     running = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
@@ -97,7 +106,10 @@ def _compose(config_name: str, overrides: Sequence[str]) -> DictConfig:
 
 
 def _plain(config: DictConfig) -> Any:
-    return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    try:
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise CslearnError(f"The config does not resolve: {str(error).splitlines()[0]}") from error
 
 
 def _search_path() -> list[str]:
@@ -155,12 +167,13 @@ def _nearest(key: str, config_name: str, overrides: Sequence[str]) -> str:
         node = OmegaConf.select(config, parent) if parent else config
     except (HydraException, OmegaConfBaseException):
         return f"See `cslearn {config_name} --help`."
+    plain: Any = OmegaConf.to_container(config)
+    last = key.rpartition(".")[2]
+    misplaced = [
+        f"{group}.{last}" for group, keys in plain.items() if isinstance(keys, dict) and last in keys
+    ]
+    if misplaced:
+        return f"Did you mean {' or '.join(misplaced)}?"
     if not isinstance(node, DictConfig):
-        return suggest(
-            key, [f"{group}.{key.rpartition('.')[2]}" for group in config if _is_group(config, group)]
-        )
+        return suggest(parent, plain)
     return suggest(key, [f"{parent}.{name!s}".lstrip(".") for name in node])
-
-
-def _is_group(config: DictConfig, key: Any) -> bool:
-    return isinstance(OmegaConf.select(config, key, throw_on_resolution_failure=False), DictConfig)

@@ -21,6 +21,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from cslearn.errors import CslearnError
+
 _OF_ONE_RUN = ("run_dir", "resume", "force")
 
 
@@ -35,10 +37,14 @@ def main(arguments: Sequence[str]) -> None:
 
 def _job(config: dict[str, Any], run_dir: Path) -> float | None:
     from cslearn.cli.hydra_app import job_overrides, key_of
+    from cslearn.evaluation.choices import checked_seconds
     from cslearn.evaluation.closing import close_run
     from cslearn.training.callbacks import MODEL
     from cslearn.training.run import train
 
+    if "task" in config:
+        raise CslearnError("That experiment trains no single model. Run it with `cslearn evaluate`.")
+    checked_seconds(config["test_seconds"])
     overrides = [override for override in job_overrides() if key_of(override) not in _OF_ONE_RUN]
     trained = train({**config, "overrides": overrides}, run_dir)
     if trained is None:

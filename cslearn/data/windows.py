@@ -133,8 +133,8 @@ class WindowData(pl.LightningDataModule):
         cache = SignalCache.of(data.records(split))
         if not len(cache.runs(self.window)):
             raise CslearnError(
-                f"The {split} split of {data.name} has no stretch of {self.window} samples that is free of gaps "
-                "and not flat. Give longer recordings, or lower data.window."
+                f"The {split} split of {data.name} has no stretch of {self.window} samples that is "
+                "free of gaps and not flat. Give longer recordings, or lower data.window."
             )
         return cache
 

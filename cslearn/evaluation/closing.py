@@ -11,7 +11,7 @@ from tqdm import tqdm
 from cslearn.codecs.registry import build, load_model
 from cslearn.codecs.target import Target
 from cslearn.errors import CslearnError, warn
-from cslearn.evaluation.choices import checked_seconds, describe_excerpt, describe_target
+from cslearn.evaluation.choices import describe_excerpt, describe_target
 from cslearn.evaluation.results import json_text
 from cslearn.evaluation.scoring import Score, mean_score, score
 from cslearn.evaluation.tables import Table
@@ -50,7 +50,7 @@ def close_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> Non
             codecs["pca"] = build("pca", pca)
         except CslearnError as error:
             warn(f"PCA is left out of the table. {error}")
-    wavelet, seconds, shortened = load_model("wavelet"), checked_seconds(config["test_seconds"]), False
+    wavelet, seconds, shortened = load_model("wavelet"), config["test_seconds"], False
     scores: dict[str, list[Score]] = defaultdict(list)
     for record in tqdm(records, desc="Scoring", unit="record", leave=False, delay=2):
         whole = record.read()
@@ -72,8 +72,9 @@ def close_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> Non
             return f"{own['latent']} codes for {own['window']} samples"
         return describe_target(target)
 
+    excerpt = describe_excerpt(len(records), seconds if shortened else None)
     table = Table(
-        f"Test split of {trained.data.label}: {describe_excerpt(len(records), seconds if shortened else None)}",
+        f"Test split of {trained.data.label}: {excerpt}",
         ["codec", "asked for", "PRDN", "PRD0", "SNR dB", "bits per sample", "CR"],
         [
             [name, asked(name), one.prdn, one.prd0, one.snr, one.bits_per_sample, one.cr]

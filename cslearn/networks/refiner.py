@@ -3,6 +3,8 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
+from cslearn.errors import CslearnError
+
 STRIDE = 8  # samples a position; coarse positions with more channels run faster on a CPU
 
 
@@ -14,6 +16,8 @@ class Refiner(nn.Module):
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
+        if width < 1:
+            raise CslearnError(f"width must be 1 or more, not {width}. For no refiner, set stages=0.")
         self.first = _convolution(STRIDE, width)
         self.middle = nn.ModuleList(_convolution(width, width) for _ in range(depth))
         self.last = _convolution(width, STRIDE)

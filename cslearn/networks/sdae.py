@@ -29,8 +29,11 @@ class TiedLayer(nn.Module):
         self.output_bias = nn.Parameter(torch.zeros(inputs))
 
     def forward(self, inputs: Tensor) -> Tensor:
+        return self.activate(torch.addmm(self.bias, inputs, self.weight.T))
+
+    def activate(self, sums: Tensor) -> Tensor:
         # As tanh, which keeps small values precise in 16 bits.
-        return torch.tanh(torch.addmm(self.bias, inputs, self.weight.T) * (self.drive / 2)) * (2 / self.drive)
+        return torch.tanh(sums * (self.drive / 2)) * (2 / self.drive)
 
     def decode(self, hidden: Tensor) -> Tensor:
         return torch.addmm(self.output_bias, hidden, self.weight)

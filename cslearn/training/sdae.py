@@ -14,7 +14,7 @@ from cslearn.training.window import GradientModule, window_error
 
 _STARTS = ("pca", "random")
 # Weights that start at the best linear model need far smaller steps than refiners that start from nothing.
-_SETTLED = 0.01
+_SETTLED = 0.1
 
 
 class SdaeModule(GradientModule[Sdae]):

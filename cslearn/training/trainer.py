@@ -44,8 +44,11 @@ def build_trainer(
             raise CslearnError(
                 f"There is no setting trainer.{key}. {suggest(key, [*known, 'patience'], most=8)}"
             )
+    for key, value in (("patience", patience), ("max_epochs", options["max_epochs"])):
+        if value not in (None, -1) and not (isinstance(value, int) and value > 0):
+            raise CslearnError(f"trainer.{key} must be a positive number of epochs, not {value}.")
     callbacks = list(callbacks)
-    if patience is not None:
+    if patience not in (None, -1):
         callbacks.append(EarlyStopping(monitor, patience=patience, strict=False, check_finite=False))
     if options["enable_progress_bar"]:
         callbacks.append(_ProgressBar(refresh_rate=20))

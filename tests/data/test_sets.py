@@ -146,5 +146,5 @@ def test_a_broken_download_leaves_no_part_and_goes_on_later(mirror, tmp_path):
     assert [path.name for path in (tmp_path / "cache/ptbdb/p2").iterdir()] == ["b.hea"]
     mirror.broken = None
     assert mirror.data.records("train")[1].read().duration == 10
-    with pytest.raises(CslearnError, match="Not Found|not found"):
+    with pytest.raises(CslearnError, match="not found"):
         mirror.data.records("validation")

@@ -1,0 +1,84 @@
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import quick
+import synthetic
+
+import cslearn
+
+ROOT = Path(__file__).parents[2]
+# A folder may use those before it.
+LAYERS = ["formats", "transforms", "sensing", "recovery", "networks", "coding", "codecs", "data", "training"]
+LAYERS += ["evaluation", "export", "cli"]
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def modules_after(*command):
+    script = (
+        "import sys; from cslearn.cli.main import main; assert not main(sys.argv[1:]); print(*sys.modules)"
+    )
+    return set(python("-c", script, *command).split())
+
+
+@pytest.mark.parametrize("command", [["--help"], ["train", "--help"], ["export", "--help"], ["models"]])
+def test_help_and_listings_import_no_torch(command):
+    assert "torch" not in modules_after(*command)
+
+
+def test_compressing_with_a_network_imports_neither_lightning_nor_hydra(tmp_path):
+    cslearn.write(synthetic.recording(), tmp_path / "in.hea")
+    modules = modules_after("compress", tmp_path / "in.hea", tmp_path / "out.csl", "--model", "sdae-ecg")
+    modules |= modules_after("decompress", tmp_path / "out.csl", tmp_path / "out.npy")
+    assert "torch" in modules
+    assert not modules & {"pytorch_lightning", "hydra"}
+
+
+def test_imports_point_one_way():
+    for place, layer in enumerate(LAYERS):
+        for file in (ROOT / "cslearn" / layer).rglob("*.py"):
+            nodes = [
+                node for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
+            ]
+            used = {node.module.split(".")[1] for node in nodes if node.module.startswith("cslearn.")}
+            assert not used & set(LAYERS[place + 1 :]), file
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(cslearn.__all__)
+    assert all(getattr(cslearn, name).__doc__ for name in listed)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp_path):
+    copy, site = tmp_path / "copy", tmp_path / "site"
+    for name in ("cslearn", "conf", "checkpoints"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, copy)
+    if source == "wheel":
+        python("-m", "build", "--no-isolation", "--outdir", tmp_path, copy)  # by way of the source archive
+        wanted = next(tmp_path.glob("*.whl"))
+    else:
+        for step in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm copy"):
+            subprocess.run(["git", *step.split()], cwd=copy, check=True)
+        wanted = f"git+{copy.as_uri()}"
+    python(
+        "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, wanted
+    )
+    shutil.rmtree(copy)
+    outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert python("-c", "from cslearn.resources import CONF; print(CONF)", **outside).startswith(str(site))
+    assert "sdae-ecg" in python(site / "bin/cslearn", "models", **outside)
+    assert "wavelet" in python(site / "bin/cslearn", "train", *quick.overrides("elm"), **outside)

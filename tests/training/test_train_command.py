@@ -1,0 +1,163 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import quick
+import synthetic
+import yaml
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import cslearn
+from cslearn.codecs.registry import load_weights
+
+
+@pytest.fixture
+def train(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda method, *more: run("train", *quick.overrides(method, *more))
+
+
+def write_folder(folder, channel):
+    for name in "abc":
+        cslearn.write(synthetic.recording(channel), folder / f"{name}.hea")
+    return "data=files", f"data.path={folder}"
+
+
+def test_a_run_leaves_its_model_figures_config_and_curves(train, tmp_path):
+    status, out, _ = train("sdae", "run_dir=out", "model.pretraining=0.4")
+    folder = tmp_path / "out"
+    assert status == 0
+    assert "tensorboard --logdir out" in out
+    assert {"model.safetensors", "last.ckpt", "metrics.json", "config.yaml"} < {
+        path.name for path in folder.iterdir()
+    }
+    assert yaml.safe_load((folder / "config.yaml").read_text())["trainer"]["max_epochs"] == 2
+    test = json.loads((folder / "metrics.json").read_text())["test"]
+    assert list(test) == ["sdae", "pca", "wavelet"]
+    assert f"{test['sdae']['prdn']:.2f}" in out
+    assert test["sdae"]["bits_per_sample"] == 8 * test["sdae"]["bytes"] / (45 * 360)
+    events = EventAccumulator(str(folder)).Reload()
+    assert {"pretrain/layer_1", "pretrain/layer_2", "train/loss", "validation/prdn"} < set(
+        events.Tags()["scalars"]
+    )
+    assert events.Tags()["images"] == ["validation/original_and_decoded"]
+    assert events.PluginTagToContent("hparams")
+
+
+@pytest.mark.parametrize("preset", ["sdae_paper", "elm_paper"])
+def test_the_papers_recipes_run_and_are_labelled(train, preset):
+    status, out, _ = train(preset.split("_")[0], f"experiment={preset}", "trainer.check_val_every_n_epoch=1")
+    assert status == 0
+    assert "papers' protocol" in " ".join(out.split())
+
+
+def test_a_seed_fixes_the_weights(tmp_path):
+    runs = [quick.trained("sdae", tmp_path / str(at), f"seed={seed}") for at, seed in enumerate((1, 1, 2))]
+    assert runs[0].weights.fingerprint == runs[1].weights.fingerprint != runs[2].weights.fingerprint
+
+
+def test_training_stops_once_validation_stands_still(tmp_path):
+    assert (
+        quick.trained(
+            "sdae", tmp_path, "model.learning_rate=0", "model.epochs=50", "trainer.patience=2"
+        ).epochs
+        == 3
+    )
+
+
+@pytest.mark.parametrize("method", ["sdae", "elm"])
+@pytest.mark.parametrize(
+    "cut", ["trainer.max_steps=3", "trainer.limit_val_batches=0", "trainer.fast_dev_run=true"]
+)
+def test_a_run_cut_short_still_gives_a_model(train, method, cut):
+    assert train(method, cut, "run_dir=out")[0] == 0
+    assert (
+        synthetic.prdn(
+            synthetic.ecg(),
+            cslearn.decompress(cslearn.compress(synthetic.recording(), "out"), "out").channels[0],
+        )
+        < 60
+    )
+
+
+def test_a_sweep_trains_each_point_in_its_own_folder(train):
+    assert train("pca", "model.latent=4,6", "run_dir=sweep", "--multirun")[0] == 0
+    assert [load_weights(f"sweep/{job}").config["latent"] for job in (0, 1)] == [4, 6]
+
+
+def test_odd_paths_and_gaps_simply_work(train, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    gappy = replace(synthetic.ecg(name="Ableitung Ä"), missing=np.arange(3600) % 500 < 9)
+    write_folder(tmp_path / "Müller [a=1], (b)", gappy)
+    chosen = ("data=files", "data.path=~/Müller [a=1], (b)", "data.channels=[Ableitung Ä]")
+    assert train("sdae", *chosen, "run_dir=~/läufe/x=[1]")[0] == 0
+    assert json.loads((tmp_path / "läufe/x=[1]/metrics.json").read_text())["validation"]["prdn"] < 50
+
+
+def test_an_earlier_run_is_replaced_only_with_force(train):
+    assert train("pca", "run_dir=out")[0] == 0
+    status, _, err = train("pca", "run_dir=out", "model.latent=4")
+    assert (status, "--force" in err, load_weights("out").config["latent"]) == (1, True, 8)
+    assert train("pca", "run_dir=out", "model.latent=4", "--force")[0] == 0
+    assert load_weights("out").config["latent"] == 4
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ("model.latnet=3", "Did you mean model.latent"),
+        ("latent=3", "model.latent"),
+        ("model=sdea", "Did you mean sdae"),
+        ("data=mitbd", "Did you mean mitdb"),
+        ("trainer.max_epoch=1", "Did you mean max_epochs"),
+        ("trainer.precision=12", "recision"),
+        ("trainer.patience=soon", "patience"),
+        ("model.wavelet=db99", "no discrete wavelet db99"),
+        ("model.latent=500", "latent must be"),
+        ("model.latent=many", "takes a value like"),
+        ("model.latent=4,8", "--multirun"),
+        ("model.noise=-1", "0 or more"),
+        ("model.width=0", "width"),
+        ("model.epochs=0", "epoch"),
+        ("data.channels=[V9]", "no channel V9"),
+        ("data.window=90000", "window"),
+        ("data=files", "data.path"),
+        ("data.path=.", "data=files"),
+        ("experiment=swt_papers", "cslearn evaluate"),
+        ("resume=nowhere", "nowhere"),
+        ("seed=x", "seed"),
+        ("test_seconds=x", "seconds"),
+        ("mitdb", "KEY=VALUE"),
+    ],
+)
+def test_a_mistake_gets_a_short_error_and_leaves_nothing(train, tmp_path, mistake, message):
+    status, _, err = train("sdae", mistake, "run_dir=out")
+    assert status == 1
+    assert message in err
+    assert len(err.splitlines()) <= 2
+    assert not (tmp_path / "out").exists()
+
+
+def test_useless_data_is_named(train, tmp_path):
+    (tmp_path / "empty").mkdir()
+    assert "holds no recordings" in train("sdae", "data=files", "data.path=empty")[2]
+    assert (
+        "no stretch of 32 samples" in train("sdae", *write_folder(tmp_path / "short", synthetic.ecg(0.05)))[2]
+    )
+
+
+def test_a_method_without_weights_names_those_that_train(run, tmp_path):
+    status, _, err = run("train", "model=wavelet", f"run_dir={tmp_path / 'out'}")
+    assert (status, "sdae" in err) == (1, True)
+
+
+@pytest.mark.parametrize("method", ["sdae", "binarized"])
+def test_a_diverging_loss_is_an_error_and_gives_no_model(train, tmp_path, method):
+    status, _, err = train(method, "model.learning_rate=1e20", "run_dir=out")
+    assert (status, "diverged" in err) == (1, True)
+    assert not (tmp_path / "out/model.safetensors").exists()
+
+
+def test_help_shows_examples(run):
+    assert "cslearn train --multirun" in run("train", "--help")[1]
