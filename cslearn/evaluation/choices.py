@@ -88,7 +88,8 @@ def chosen_targets(config: Config) -> list[Target]:
         if any(isinstance(value, bool) for value in values):
             raise CslearnError(f"{key} must be a number or a list of numbers, not {config[key]}.")
     try:
-        targets = [Target(*values, config["lossless"]) for values in itertools.product(*given.values())]
+        points = itertools.product(*given.values())
+        targets = [Target(prdn, cr, largest, config["lossless"]) for prdn, cr, largest in points]
     except CslearnError as error:
         raise CslearnError(as_overrides(error)) from error
     return list(dict.fromkeys(targets))

@@ -13,5 +13,5 @@ def contenders(signal: str) -> list[Entry]:
 
 
 def senses(codec: Codec) -> bool:
-    """Whether a codec takes random measurements at a `ratio`. Its decoder is then a slow, iterative solver."""
+    """Whether a codec takes random measurements at a `ratio`. Its decoder is then a slow solver."""
     return "ratio" in codec.settings

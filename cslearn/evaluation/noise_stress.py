@@ -1,4 +1,4 @@
-"""`experiment=noise_stress`: noisy signals scored against the clean ones, and pure noise searched for beats."""
+"""`experiment=noise_stress`: noisy signals scored against clean ones; pure noise searched for beats."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -46,7 +46,7 @@ def extract(channel: Channel, kind: str) -> Features:
     beats = _aligned(filtered, beats, rate)
     # The ends of the signal count as gaps.
     gaps = np.concatenate([[True], channel.missing[1:-1], [True]])
-    whole = ~around(gaps, beats, rate, *ECG_SPAN).any(axis=1)
+    whole = around(gaps, beats, rate, *ECG_SPAN).sum(axis=1) == 0
     if kind == "ecg":
         landmarks = [ecg_landmarks(denoised, int(beat), rate) for beat in beats[whole]]
     else:

@@ -46,7 +46,7 @@ class Pair:
 
 
 def _recorded(missing: NDArray[np.bool_], beats: Indices, rate: float) -> NDArray[np.bool_]:
-    return ~around(missing, beats, rate, *BEAT_SPAN).any(axis=1)
+    return around(missing, beats, rate, *BEAT_SPAN).sum(axis=1) == 0
 
 
 def detection(truth: Values, found: Values) -> tuple[Finding, Finding, Finding]:
@@ -71,7 +71,7 @@ def rate_error(pair: Pair) -> Finding:
     """Compare the rate in each ten seconds. A lost or an added beat shows here."""
     before, after = _rates(pair, pair.beats), _rates(pair, pair.decoded_beats)
     known = np.flatnonzero(before)
-    return by_stretch(known * float(STRETCH_SECONDS), np.abs(before - after)[known])
+    return by_stretch(known.astype(np.float64) * STRETCH_SECONDS, np.abs(before - after)[known])
 
 
 def peaks(values: Values, beats: Indices, rate: float, reach: float, signs: Values) -> tuple[Values, Values]:

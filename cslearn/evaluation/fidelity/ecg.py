@@ -28,7 +28,7 @@ def against_annotations(pair: Pair, reference: Reference) -> Findings:
         return dict.fromkeys(ANNOTATED, Finding(reason=reference.absent))
     marks = np.rint(reference.times * pair.rate).astype(np.int64)
     usable = pair.recorded(marks) & (marks < len(pair.original))
-    findings = {}
+    findings: Findings = {}
     for ending, beats in (("_original", pair.beats), ("", pair.decoded_beats)):
         found = beats / pair.rate
         # Some sets annotate only their first beats.

@@ -32,7 +32,7 @@ _RECORDS_IN_MEMORY = 32  # a test set, so that each record is read once
 
 @dataclass(frozen=True)
 class Job:
-    """`entry` is None for FLAC. `probe` is a record whose start shows whether the codec's code has changed."""
+    """`entry` is None for FLAC. `probe` is a record whose start shows whether a codec has changed."""
 
     entry: Entry | None
     target: Target

@@ -15,7 +15,7 @@ WHOLE, LOSSLESS, EXCERPT = "whole", "lossless", "excerpt"
 
 @dataclass(frozen=True)
 class Standing:
-    """One codec at one target: means over a board's records. Speeds are multiples of real time on one core."""
+    """One codec at one target: means over the records. Speeds are multiples of real time on one core."""
 
     model: str
     asked_prdn: float | None = None

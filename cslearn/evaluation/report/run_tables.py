@@ -43,9 +43,10 @@ def record_table(run: Run) -> Table:
 
 
 def fidelity_table(runs: Sequence[Run]) -> Table:
-    """Return the means of every run side by side, with a column's number standing for its row above."""
+    """Return the means of every run side by side, the baseline's after the model's."""
     summaries = [run.fidelity() for run in runs]
-    rows, unmeasured = [], {}
+    rows: list[list[Cell]] = []
+    unmeasured: dict[str, list[str]] = {}
     for key in summaries[0]:
         findings = [summary[key].finding for summary in summaries]
         if all(finding.reason for finding in findings):
