@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from cslearn.api import compress, decompress
     from cslearn.codecs.base import Codec
     from cslearn.codecs.layered import LayeredCodec
+    from cslearn.codecs.packets.decoder import StreamDecoder
     from cslearn.codecs.registry import load_model
     from cslearn.codecs.target import Target
     from cslearn.coding.integers import decode_integers, encode_integers
@@ -24,6 +25,7 @@ __all__ = [
     "DamagedError",
     "LayeredCodec",
     "Recording",
+    "StreamDecoder",
     "Target",
     "compress",
     "decode_integers",
@@ -39,6 +41,7 @@ _HOMES = {
     "api": ("compress", "decompress"),
     "codecs.base": ("Codec",),
     "codecs.layered": ("LayeredCodec",),
+    "codecs.packets.decoder": ("StreamDecoder",),
     "codecs.registry": ("load_model",),
     "codecs.target": ("Target",),
     "coding.integers": ("decode_integers", "encode_integers"),

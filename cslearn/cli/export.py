@@ -2,24 +2,61 @@
 
 cslearn export sdae-ecg --format onnx --out exported
 cslearn export runs/small/model.safetensors --format pt2 --out exported
+cslearn export binarized-ecg --format c --out firmware --rate 360 --gain 200 --offset 0 --unit mV
+cslearn export omp --set matrix=sparse --rate 250 --format c --out firmware
 """
 
 import argparse
+import shlex
 
-from cslearn.cli.options import user_path
+from cslearn.cli.options import parse_settings, user_path
 from cslearn.errors import CslearnError
 from cslearn.output import refuse_existing, staged
+
+_SIGNAL_OPTIONS = ("rate", "gain", "offset", "unit", "name")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="NAME|FILE", help="a shipped model, a model file or a run's folder")
-    parser.add_argument("--format", required=True, choices=("onnx", "pt2"))
+    parser.add_argument("--format", required=True, choices=("onnx", "pt2", "c"))
     parser.add_argument("--out", required=True, metavar="FOLDER", type=user_path)
     parser.add_argument("--force", action="store_true", help="replace files that exist")
+    c = parser.add_argument_group(
+        "for --format c", "The rate, gain and offset default to the training data's."
+    )
+    c.add_argument("--rate", "--fs", type=float, metavar="HZ", help="the sensor's sampling rate")
+    c.add_argument("--gain", type=float, help="counts for one unit of the signal")
+    c.add_argument("--offset", type=float, metavar="COUNTS", help="the count that stands for zero")
+    c.add_argument("--unit", help="the signal's unit, such as mV")
+    c.add_argument("--name", help="the decoded channel's name (default: sensor)")
+    c.add_argument("--packet-bytes", type=int, metavar="N", help="the longest packet (default and most: 244)")
+    c.add_argument("--set", nargs="+", action="extend", metavar="KEY=VALUE", help="the model's settings")
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.format == "c":
+        _export_c(args)
+        return
+    for option in (*_SIGNAL_OPTIONS, "packet_bytes", "set"):
+        if getattr(args, option) is not None:
+            raise CslearnError(f"--{option.replace('_', '-')} is for --format c. Leave it out.")
     _export_graphs(args)
+
+
+def _export_c(args: argparse.Namespace) -> None:
+    from cslearn.codecs.registry import load_model
+    from cslearn.export.c.project import export_c
+
+    codec = load_model(args.model, **parse_settings(args.set or ()))
+    changes = {name: getattr(args, name) for name in _SIGNAL_OPTIONS if getattr(args, name) is not None}
+    limit = {} if args.packet_bytes is None else {"packet_bytes": args.packet_bytes}
+    firmware = export_c(codec, args.out, changes, force=args.force, **limit)
+    signal = firmware.description.signal
+    print(
+        f"Wrote {args.out}: {firmware.encoder.window} samples to a packet of {firmware.packet_bytes} bytes "
+        f"at most, for {signal.rate:g} Hz, gain {signal.gain:g} and offset {signal.offset:g}."
+    )
+    print(f"Build and test it with: make -C {shlex.quote(str(args.out))} check")
 
 
 def _export_graphs(args: argparse.Namespace) -> None:

@@ -1,0 +1,1 @@
+"""Encoders for microcontrollers: integer models, their Python reference, and C. See docs/firmware.md."""

@@ -1,0 +1,49 @@
+/* Sensing by a matrix of +1 and -1, or of 0 and 1, with additions and subtractions alone. */
+#include "cslearn_internal.h"
+
+#define QUAD 4 /* samples whose 16 possible sums are made once, and looked up for every row */
+#define QUADS 4 /* to a word of cslearn_ones, whose bits are set where the matrix holds +1 */
+#define SUBSETS (1 << QUAD)
+
+/* Not static, so that its machine code can be searched for a multiplication. */
+void cslearn_sense(const int16_t *samples, int32_t mean, int32_t *sums);
+
+void cslearn_sense(const int16_t *samples, int32_t mean, int32_t *sums)
+{
+    const uint16_t *ones = cslearn_ones;
+    int32_t subsets[QUADS][SUBSETS], total = 0, *const end = sums + CSLEARN_VALUES, *sum;
+    for (sum = sums; sum != end; sum++) *sum = 0;
+    for (unsigned at = 0; at < CSLEARN_WINDOW;) {
+        for (unsigned quad = 0; quad < QUADS; quad++) {
+            int32_t *subset = subsets[quad];
+            subset[0] = 0;
+            for (unsigned known = 1; known < SUBSETS; known += known, at++) {
+                int32_t sample = at < CSLEARN_WINDOW ? cslearn_centred(samples[at], mean) : 0;
+                unsigned i = known;
+                do subset[known + i - 1] = subset[i - 1] + sample;
+                while (--i);
+            }
+            total += subset[SUBSETS - 1];
+        }
+        sum = sums;
+        do {
+            unsigned word = *ones++;
+            *sum += subsets[0][word % SUBSETS] + subsets[1][(word >> QUAD) % SUBSETS]
+                + subsets[2][(word >> 2 * QUAD) % SUBSETS] + subsets[3][word >> 3 * QUAD];
+        } while (++sum != end);
+    }
+    if (CSLEARN_SIGNED) /* the samples that were not added are subtracted */
+        for (sum = sums; sum != end; sum++) *sum -= total - *sum;
+}
+
+unsigned cslearn_values(const int16_t *samples, int32_t mean, int32_t *values)
+{
+#if CSLEARN_WHITENED
+    int32_t sums[CSLEARN_VALUES];
+    cslearn_sense(samples, mean, sums);
+    cslearn_multiply(&cslearn_whitening, sums, values);
+#else
+    cslearn_sense(samples, mean, values);
+#endif
+    return 0;
+}

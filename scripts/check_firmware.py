@@ -1,0 +1,122 @@
+"""Run exported encoders on an emulated Cortex-M4 and M0, check their bytes against Python's, and size them.
+
+    python scripts/check_firmware.py [NAME|FILE ...] [--set KEY=VALUE ...]
+
+Needs gcc-arm-none-eabi and qemu-system-arm. Exits with 1 if bytes differ or a shipped model is over budget.
+"""
+
+import argparse
+import struct
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn import CslearnError, load_model
+from cslearn.cli.options import parse_settings
+from cslearn.data.sets import Record
+from cslearn.export.c.project import export_c, vector_counts
+from cslearn.export.c.reference import Firmware
+
+BOARD = Path(__file__).resolve().parent / "cortex"
+MACHINES = {"cortex-m4": "mps2-an386", "cortex-m0": "microbit"}
+# Without the C library, so that the link fails if the encoder needs any of it.
+COMPILE = (
+    "arm-none-eabi-gcc -mthumb -mfloat-abi=soft -Os -std=c99 -Wall -Wextra -Werror "
+    "-ffreestanding -nostdlib -ffunction-sections -fdata-sections -Wl,--gc-sections"
+)
+EMULATE = "qemu-system-arm -display none -serial none -monitor none -semihosting -icount shift=0"
+SOURCES = ("cslearn.c", "cslearn_values.c", "cslearn_model.c")
+API = ("cslearn_init", "cslearn_push", "cslearn_take", "cslearn_flush")
+ECG_WINDOWS = 128  # two periods of the description
+TIMEOUT = 300
+KB = 1024
+# On a Cortex-M4, for the shipped models: flash, RAM and instructions a sample.
+BUDGETS = {
+    "binarized": (8 * KB, 2 * KB, 250),
+    "sdae": (128 * KB, 8 * KB, None),
+    "elm": (128 * KB, 8 * KB, None),
+}
+
+
+class Usage(NamedTuple):
+    """Flash holds the code, the tables and libgcc's share; RAM the encoder, one packet and the stack."""
+
+    flash: int
+    ram: int
+    instructions: int  # a sample, on ECG
+    longest_call: int  # in instructions, on ECG and the test vectors
+
+
+def command(folder: Path, words: str, *more: object) -> str:
+    arguments = [*words.split(), *map(str, more)]
+    done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, timeout=TIMEOUT)
+    if done.returncode:
+        raise CslearnError(f"{arguments[0]} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def emulate(folder: Path, firmware: Firmware, cpu: str, counts: NDArray) -> tuple[float, float, int]:
+    """Return the instructions in all and in the longest call, and the stack's depth, if the bytes are right."""
+    (folder / "counts").write_bytes(counts.astype("<i2").tobytes())
+    command(folder, EMULATE, "-machine", MACHINES[cpu], "-kernel", "board.elf")
+    if (folder / "packets").read_bytes() != b"".join(firmware.packets(counts)):
+        raise CslearnError(f"The packets of the {cpu} differ from the Python reference's.")
+    instructions, ticks, total, longest, stack = struct.unpack("<5I", (folder / "usage").read_bytes())
+    return total * instructions / ticks, longest * instructions / ticks, stack
+
+
+def check(folder: Path, firmware: Firmware, cpu: str) -> Usage:
+    """Build and run the encoder that was exported to `folder`."""
+    build = f"{COMPILE} -mcpu={cpu} {' '.join(SOURCES)}"
+    command(folder, build, *(f"-u{name}" for name in API), f"-e{API[0]}", "-lgcc", "-o", "encoder.elf")
+    code, data, zeroed = map(
+        int, command(folder, "arm-none-eabi-size encoder.elf").splitlines()[1].split()[:3]
+    )
+    command(folder, build, BOARD / "board.c", "-I.", "-T", BOARD / "board.ld", "-lgcc", "-o", "board.elf")
+    symbols = [line.split() for line in command(folder, "arm-none-eabi-nm -S board.elf").splitlines()]
+    state = sum(int(fields[1], 16) for fields in symbols if fields[-1] in ("encoder", "packet"))
+
+    window = firmware.encoder.window
+    ecg = Record("demo", None).read().channels[0].samples[: ECG_WINDOWS * window]
+    runs = np.array([emulate(folder, firmware, cpu, counts) for counts in (ecg, vector_counts(window))])
+    _, longest, stack = runs.max(0)
+    return Usage(
+        code + data, data + zeroed + state + int(stack), round(runs[0, 0] / len(ecg)), round(longest)
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("models", nargs="*", metavar="NAME|FILE", help="default: the shipped models")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args()
+    shipped = [f"{method}-{signal}" for method in BUDGETS for signal in ("ecg", "ppg")]
+    row, status = "{:<18}{:<11}{:>8}{:>7}{:>21}{:>14}  {}", 0
+    print(row.format("model", "cpu", "flash", "RAM", "instructions/sample", "longest call", "bytes"))
+    for model in args.models or [*shipped, "binarized32-ecg"]:
+        codec = load_model(model, **parse_settings(args.set))
+        with tempfile.TemporaryDirectory() as scratch:
+            firmware = export_c(codec, Path(scratch), None if codec.weights else {"rate": 360})
+            for cpu in MACHINES:
+                usage, verdict = check(Path(scratch), firmware, cpu), "as Python's"
+                budget = BUDGETS[codec.method] if model in shipped and cpu == "cortex-m4" else ()
+                if any(most and used > most for used, most in zip(usage, budget, strict=False)):
+                    verdict, status = f"{verdict}; OVER THE BUDGET of {budget}", 1
+                print(
+                    row.format(Path(model).stem, cpu, *(f"{used:,}" for used in usage), verdict), flush=True
+                )
+    return status
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except (CslearnError, FileNotFoundError) as error:
+        sys.exit(f"error: {error}")
