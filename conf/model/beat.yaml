@@ -1,0 +1,19 @@
+name: beat
+summary: predicts each heartbeat from templates, then codes what is left with learned models
+codec: cslearn.codecs.beat.codec.BeatCodec
+module: cslearn.training.beat.BeatModule
+
+# The most that the encoder may use. It takes only as many as pay, and a decoder needs none of these.
+classes: 16  # kinds of beat in a block, each with a template; 0 does without beats
+shapes: 16   # ways in which a beat may differ from its template
+tones: 4     # steady tones, such as mains hum
+leads: 16    # channels coded together; 1 codes each alone
+
+excerpts: 64   # stretches of the records that are altered and coded to make the examples
+seconds: 600.0  # of an excerpt, at most
+also: []       # further data sets for a fifth of the excerpts, such as [ptbdb, bidmc]
+noise: null    # a folder of noise recordings to add to some excerpts, such as nstdb
+learning_rate: 0.006
+batch_size: 1024
+steps: 500  # batches an epoch
+epochs: 10

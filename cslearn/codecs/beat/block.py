@@ -1,0 +1,106 @@
+"""One block of a group of leads: choosing its path and prediction, and reading it back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cslearn.codecs.beat import exact, lossy, prediction, water
+from cslearn.codecs.beat.bands import Layout
+from cslearn.codecs.beat.fixed import Floats, Integers
+from cslearn.codecs.beat.link import Receiver, Sender
+from cslearn.codecs.beat.lossy import Original
+from cslearn.codecs.beat.network import Network
+from cslearn.codecs.beat.prediction import Prediction
+
+_LOWEST_LEVEL = 0.1  # counts; below it a decoder gives back the very samples
+_NEARLY_EXACT = 0.1  # a mean squared error below which the exact path may be the smaller
+_NEARLY_EXACT_BITS = 1.5  # a sample; with less, no signal that has any noise is worth trying exactly
+_BEATS_SAVE = 0.55  # about what is left of a plain wavelet's guessed bits
+
+
+def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
+    link = Receiver(networks, payload)
+    is_exact = link.bits(0, 1)
+    predicted = prediction.receive(link, leads, layout)
+    if is_exact:
+        return exact.code_samples(link, predicted, layout, None, 1)
+    return lossy.receive(link, predicted, layout)
+
+
+class BlockEncoder:
+    """Meets a target on one block. Errors are sums of squares in counts."""
+
+    def __init__(
+        self, networks: Mapping[str, Network], settings: Mapping[str, Any], original: Original
+    ) -> None:
+        self.networks, self.settings, self.original = networks, settings, original
+        self.layout = Layout(original.samples.shape[1], original.infos[0].rate)
+
+    def exactly(self, width: int) -> bytes:
+        """Return a payload that puts each sample in its bin."""
+        return min((link.payload() for link in self.exact_links(width)), key=len)
+
+    def within_errors(self, limits: Sequence[float]) -> bytes:
+        payloads = []
+        for link, predicted in self.predictions(limits):
+            if sender := lossy.within_errors(link, predicted, self.layout, self.original, limits):
+                payloads.append(sender.payload())
+        if not payloads or sum(limits) < _NEARLY_EXACT * self.original.samples.size:
+            payloads.append(self.exactly(1))
+        return min(payloads, key=len)
+
+    def within_size(self, limit: int, spreads: Floats) -> tuple[bytes, Floats]:
+        """Return the best payload of at most `limit` bytes, or else the smallest, and each lead's error.
+
+        Each lead's water level is in proportion to its entry in `spreads`.
+        """
+        if (
+            8 * limit > _NEARLY_EXACT_BITS * self.original.samples.size
+            and len(payload := self.exactly(1)) <= limit
+        ):
+            return payload, np.zeros(len(spreads))
+        relative = spreads / spreads.max()
+
+        def levels_for(residual: Floats) -> Floats:
+            parts = [water.curves(row, self.layout.rate) for row in residual / relative[:, None]]
+            return water.total(parts).level_for_bits(8 * limit * _BEATS_SAVE**0) * relative
+
+        options = self._propose(False, levels_for, self.settings)
+        results = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
+        if all(len(payload) > limit for payload, _ in results):
+            (bare,) = self._propose(False, levels_for, {"classes": 0, "tones": 0})
+            results.append(lossy.within_size(*bare, self.layout, self.original, limit))
+        payload, errors = min(
+            results, key=lambda one: (max(len(one[0]), limit), np.sum(one[1] / relative**2))
+        )
+        return payload, np.array(errors)
+
+    def predictions(self, limits: Sequence[float]) -> list[tuple[Sender, Prediction]]:
+        """Return the lossy predictions worth trying for these errors."""
+
+        def levels_for(residual: Floats) -> Floats:
+            pairs = zip(residual, limits, strict=True)
+            return np.array([water.curves(row, self.layout.rate).level_for_error(at) for row, at in pairs])
+
+        return self._propose(False, levels_for, self.settings)
+
+    def exact_links(self, width: int) -> list[Sender]:
+        options = self._propose(True, lambda residual: exact.levels_for(residual, width), self.settings)
+        for link, predicted in options:
+            exact.code_samples(link, predicted, self.layout, self.original.samples, width)
+        return [link for link, _ in options]
+
+    def _propose(
+        self, is_exact: bool, levels_for: Callable[[Floats], Floats], settings: Mapping[str, Any]
+    ) -> list[tuple[Sender, Prediction]]:
+        link, samples = Sender(self.networks), self.original.samples
+        link.bits(is_exact, 1)
+        # Single precision cannot resolve less, and no level need be above the whole signal.
+        ranges = np.ptp(samples, axis=1)
+        lowest = np.maximum(_LOWEST_LEVEL, 1e-5 * ranges)
+
+        def bounded_levels(residual: Floats) -> Floats:
+            return np.clip(levels_for(residual), lowest, 64 * ranges + 1).astype(np.float32)
+
+        return prediction.propose(link, samples, self.layout, bounded_levels, settings)
