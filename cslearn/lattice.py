@@ -34,7 +34,7 @@ def find_steps(levels: Floats, tolerance: float) -> Floats | None:
 
 
 def _common_step(gaps: Floats, slack: float, apart: int) -> float | None:
-    """Euclid's algorithm for rounded numbers: the small gaps fix the step well enough to count larger ones."""
+    """Euclid's algorithm for rounded numbers: small gaps fix the step well enough to count larger ones."""
     step, doubt, done = gaps[0] / apart, slack / apart, 0
     while done < len(gaps):
         done = max(done + 1, int(np.searchsorted(gaps, step * step / (4 * doubt))))

@@ -63,9 +63,7 @@ def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
                 failed.append(outcome.source)
                 bar.write(f"error: {_naming(outcome.source, outcome.result)}", sys.stderr)
     samples, size = sum(file.samples for file in done), sum(file.size for file in done)
-    print(
-        f"{len(done)} of {len(jobs)} files done, {len(failed)} failed: {samples:,} samples, {size:,} bytes as .csl."
-    )
+    print(f"{len(done)} done, {len(failed)} failed: {samples:,} samples, {size:,} bytes as .csl.")
     if failed:
         print(f"error: these failed: {', '.join(map(str, sorted(failed)))}", file=sys.stderr)
     return 1 if failed else 0

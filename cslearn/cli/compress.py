@@ -71,11 +71,9 @@ def _jobs(folder: Path, output: Path) -> list[batch.Job]:
     if not recordings:
         raise CslearnError(f"{folder} holds no WFDB, EDF, BDF, .mat, .npy or text recording. Check the path.")
     if others := [path for path in others if path.suffix != ".csl"]:
-        kinds = Counter(path.suffix or path.name for path in others).most_common(5)
-        listed = ", ".join(f"{count} {kind}" for kind, count in kinds)
-        warn(
-            f"Annotations and other files in {folder} are not stored, so keep them: {len(others)} ({listed})."
-        )
+        kinds = Counter(path.suffix or path.name for path in others).most_common()
+        listed = ", ".join(f"{count} {kind}" for kind, count in kinds[:5]) + ", ..." * (len(kinds) > 5)
+        warn(f"Keep the annotations and other files in {folder}, which are not stored: {listed}.")
     stems = [path.with_name(Path(path.name.removesuffix(".gz")).stem) for path in recordings]
     # a.csv and a.edf keep their extensions, so that neither replaces the other, whatever the file system's case.
     uses = Counter(str(path).lower() for path in (*stems, *recordings))
@@ -88,10 +86,7 @@ def _jobs(folder: Path, output: Path) -> list[batch.Job]:
 @lru_cache(1)
 def _codec(model: str, *settings: str) -> Codec:
     """Load the model once in each process."""
-    for setting in settings:
-        if "=" not in setting:
-            raise CslearnError(f"--set takes KEY=VALUE, not {setting}.")
-    return load_model(model, **dict(setting.split("=", 1) for setting in settings))
+    return load_model(model, **options.parse_settings(settings))
 
 
 def _compress(args: argparse.Namespace, target: Target, source: Path, output: Path) -> batch.Done:

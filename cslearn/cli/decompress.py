@@ -5,6 +5,7 @@ The output's extension names its format.
   cslearn decompress 100.csl 100.hea
   cslearn decompress holter.csl strip.csv --start 8:30:00 --duration 10
   cslearn decompress archive/ restored/ --format edf
+  cslearn decompress sensor.packets sensor.edf --model runs/mine
 """
 
 import argparse
@@ -16,6 +17,7 @@ from cslearn.api import decompress
 from cslearn.cli import batch, options
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import load_model
+from cslearn.coding.container import MAGIC
 from cslearn.errors import CslearnError
 from cslearn.formats.discovery import visible_files
 from cslearn.formats.dispatch import WRITERS, check_output
@@ -27,7 +29,7 @@ _EDF_BITS = 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=options.user_path, help="a .csl file, or a folder")
+    parser.add_argument("input", type=options.user_path, help="a .csl file, a sensor's packets, or a folder")
     parser.add_argument("output", type=options.user_path, help=f"a {', '.join(WRITERS)} file, or a folder")
     parser.add_argument("--model", metavar="NAME|FILE", help="the model that compressed it, if not shipped")
     parser.add_argument(
@@ -82,6 +84,12 @@ def _codec(model: str | None) -> Codec | None:
 
 
 def _decode(args: argparse.Namespace, data: memoryview) -> Recording:
+    if data[: len(MAGIC)] != MAGIC:
+        # Imported here because it loads torch, which most .csl files do not need.
+        from cslearn.codecs.packets.capture import decode_capture, holds_packets
+
+        if holds_packets(data, _codec(args.model)):
+            return decode_capture(data, _codec(args.model), args.start, args.duration)
     return decompress(
         data, _codec(args.model), start=args.start, duration=args.duration, salvage=args.salvage
     )

@@ -1,12 +1,24 @@
 """Options that several file commands share."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
+
+from cslearn.errors import CslearnError
 
 
 def user_path(text: str) -> Path:
     """Parse a path, which a quoted `~` may begin."""
     return Path(text).expanduser()
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, str]:
+    """Parse what `--set` was given."""
+    pairs = [setting.partition("=") for setting in settings]
+    for key, sign, _ in pairs:
+        if not sign:
+            raise CslearnError(f"--set takes KEY=VALUE, not {key}.")
+    return {key: value for key, _, value in pairs}
 
 
 def add_channels(parser: argparse.ArgumentParser) -> None:

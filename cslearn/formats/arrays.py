@@ -46,9 +46,7 @@ def split_channels(open_array: Callable[[], Any], path: Path, name: str = "its a
         time, axes = 0, [0, 1]
     count = int(np.prod(shape)) // shape[time]
     if count > min(_PLAINLY_CHANNELS, shape[time] / 8) and count > 1:
-        warn(
-            f"{path}: {name} is taken as {count} channels of {shape[time]} samples. Reshape it if that is wrong."
-        )
+        warn(f"{path}: {name} is taken as {count} channels of {shape[time]} samples.")
     indices = [
         tuple(None if axis == time else number * (axis in axes) for axis in range(len(shape)))
         for number in range(count)
@@ -60,8 +58,9 @@ def table_length(recording: Recording, path: Path) -> int:
     """Return the rows of a table with one column a channel, which needs them to share a rate."""
     rates = sorted({channel.rate for channel in recording.channels})
     if len(rates) > 1:
+        listed = ", ".join(f"{rate:g}" for rate in rates)
         raise CslearnError(
-            f"{path.name} cannot hold channels of different rates ({', '.join(f'{rate:g}' for rate in rates)} Hz). "
+            f"{path.name} cannot hold channels of different rates ({listed} Hz). "
             "Write .hea or .edf, or pick channels of one rate with --channels."
         )
     length = max(map(len, recording.channels))

@@ -126,9 +126,7 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
             f"{path}: the longest arrays are read. Left out: {', '.join(left[:8])}{', ...' * (len(left) > 8)}."
         )
     if not (fs or rate or times):
-        raise CslearnError(
-            f"{path} has no variable such as fs or t, and no .info file, to give its rate. Pass --fs."
-        )
+        raise CslearnError(f"{path} has no fs, no t and no .info file, so its rate is unknown. Pass --fs.")
     timing = settle_timing(path, fs, rate, times)
     channels = []
     for name, strips in signals.items():
@@ -138,9 +136,7 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
             channel = Channel.from_values(label, strip, own or timing.rate)
             channels.append(timing.spread(channel) if len(strip) == length else channel)
     if list(signals) == ["val"] and arrays["val"].dtype == np.int16:
-        warn(
-            f"{path} looks like a PhysioBank export, but has no .info or .hea beside it. It is read as counts."
-        )
+        warn(f"{path} looks like a PhysioBank export with no .info or .hea, so it is read as counts.")
         channels = [replace(channel, missing=channel.samples == _ATM_MISSING) for channel in channels]
     return Recording(tuple(channels))
 

@@ -15,6 +15,8 @@ Rows = NDArray[np.intp]
 _SAMPLE = 200_000  # rows on which statistics are taken
 _WINDOW = 32  # rows that show how far timestamps wander from one moment to the next
 _RARE = 0.02
+_REFITS = 4
+_LONGEST_BURST = 256
 _MOST_CANDIDATES = 100_000
 
 
@@ -48,26 +50,40 @@ def fit_clock(times: Floats) -> Clock:
         raise UnusableTimestamps(f"go back at data row {np.argmin(steps) + 2}")
     disordered = int(np.count_nonzero(steps <= 0))
 
-    picked = np.unique(np.linspace(0, len(times) - 1, min(len(times), _SAMPLE)).astype(np.intp))
-    stretch = np.searchsorted(rows, picked, side="right")
-    sizes = np.maximum(np.bincount(stretch), 1)
-    index, time = (
-        values - (np.bincount(stretch, values) / sizes)[stretch]
-        for values in (picked.astype(np.float64), times[picked] - times[0])
-    )
-    if not (index * time).sum() > 0:
-        raise UnusableTimestamps("are not evenly spaced")
-    step = float((index * time).sum() / (index * index).sum())
-    band = float(np.ptp(time - index * step))
+    step, band, core, rows_spanned = _fit_step(times, rows, longest)
     if found:
         lengths = steps[rows - 1] - step
-    strays = band > 3 * longest
-    if strays and band > 0.05 * step * len(times):
+    if core > max(3 * longest, 0.03 * step * len(times)):
         raise UnusableTimestamps("are not evenly spaced")
-    # A stray is a true change of pace, which must not widen the choice of round rates.
-    doubt = min(band, 3 * longest) / (step * np.ptp(index)) + 1e-12
+    # A stray is a stall or a true change of pace, which must not widen the choice of round rates.
+    strays = band > 3 * longest
+    doubt = min(band, 3 * longest) / (step * rows_spanned) + 1e-12
     rare = disordered < _RARE * len(times) and np.median(np.abs(steps[:_SAMPLE] - step)) < step / 20
     return Clock(step, float(doubt), rows, lengths, bool(found), band * strays, disordered * bool(rare))
+
+
+def _fit_step(times: Floats, gap_rows: Rows, longest: float) -> tuple[float, float, float, float]:
+    """Fit parallel lines to the stretches between gaps, leaving out the rows that a stall has made late.
+
+    Return the slope, the band about the lines of all rows and of those fitted, and the longest stretch.
+    """
+    picked = np.unique(np.linspace(0, len(times) - 1, min(len(times), _SAMPLE)).astype(np.intp))
+    stretch = np.searchsorted(gap_rows, picked, side="right")
+    fitted = np.ones(len(picked), np.bool_)
+    for _ in range(_REFITS):
+        sizes = np.maximum(np.bincount(stretch, fitted), 1)
+        index, time = (
+            values - (np.bincount(stretch, values * fitted) / sizes)[stretch]
+            for values in (picked.astype(np.float64), times[picked] - times[0])
+        )
+        step = float((index * time)[fitted].sum() / (index * index)[fitted].sum())
+        if not step > 0:
+            raise UnusableTimestamps("are not evenly spaced")
+        off = time - index * step
+        distance = np.abs(off - np.median(off))
+        fitted = distance <= max(2 * longest, 4 * float(np.median(distance)))
+    spanned = np.diff(gap_rows, prepend=0, append=len(times)).max() - 1
+    return step, float(np.ptp(off)), float(np.ptp(off[fitted])), float(spanned)
 
 
 def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | None:
@@ -80,6 +96,10 @@ def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | N
     rows = np.flatnonzero(steps > 1.45 * step) + 1
     multiples = steps[rows - 1] / step
     if steps.min() < 0.55 * step or (np.abs(multiples - np.rint(multiples))[multiples < 3] > 0.35).any():
+        return None
+    # Packets that arrive in quick bursts leave more time between them than they fill.
+    short = len(rows) > 2 and np.median(np.diff(rows)) <= _LONGEST_BURST
+    if short and np.median(multiples) > max(4, float(np.median(np.diff(rows))) / 2):
         return None
     # Whole milliseconds at 750 Hz step 1, 1, 2. That is rounding, and no sample is lost.
     doubles = np.count_nonzero(multiples < 2.5) > _RARE * len(steps)
@@ -101,8 +121,10 @@ def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, floa
     pace = np.minimum(head, np.quantile(head[head > 0], 0.98, method="lower")).mean()
     burst = len(head) // max(1, np.count_nonzero(head > pace))
     window = min(max(_WINDOW, 3 * burst), len(head))
-    longest = float(np.median(head[: len(head) // window * window].reshape(-1, window).max(axis=1)))
-    step = float(head[head <= 1.5 * longest].mean())
+    windows = head[: len(head) // window * window].reshape(-1, window)
+    longest, spans = float(np.quantile(windows.max(axis=1), 0.5, method="lower")), windows.sum(axis=1)
+    usual = np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= 1.2 * abs(longest)
+    step = float(spans[usual].mean() / window)
     candidates = np.flatnonzero(steps > max(1.5 * step, 1.1 * longest)) + 1
     if step <= 0 or len(candidates) > _MOST_CANDIDATES:
         raise UnusableTimestamps("are not evenly spaced")

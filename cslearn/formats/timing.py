@@ -13,8 +13,9 @@ from cslearn.formats.timestamps import Clock, Rows, UnusableTimestamps, counter_
 from cslearn.grid import Column
 from cslearn.recording import Channel
 
-# With no unit, a step up to this is in seconds: in milliseconds it would mean 10 kHz or more.
-_LONGEST_BARE_STEP = 0.1001
+# With no unit, a step between these is in seconds. A longer one may be in milliseconds, and a shorter
+# one in minutes or in a spreadsheet's days.
+_SHORTEST_BARE_STEP, _LONGEST_BARE_STEP = 4.9e-5, 0.1001
 # Clocks of cheap devices are off by about one per cent.
 _AGREEMENT = 0.02
 # One wrong timestamp must not turn a small file into days of missing samples.
@@ -75,7 +76,7 @@ def settle_timing(
         return _with_gaps(path, given, *_counted(path, counter))
 
     clock, seconds = min(clocks, key=lambda pair: (pair[1] is None, not pair[0].steady, pair[0].doubt))
-    if seconds is None and clock.step <= _LONGEST_BARE_STEP:
+    if seconds is None and _SHORTEST_BARE_STEP <= clock.step <= _LONGEST_BARE_STEP:
         seconds = 1.0
     measured = None if seconds is None else round_rate(1 / (clock.step * seconds), clock.doubt)
     rate = given or measured
@@ -88,9 +89,7 @@ def settle_timing(
     if measured and abs(rate / measured - 1) > max(_AGREEMENT, clock.doubt):
         warn(f"{path} has timestamps that give {measured:g} Hz, but {rate:g} Hz is used, as stated.")
     elif not given and clock.doubt > _AGREEMENT:
-        warn(
-            f"{path} has coarse timestamps: {rate:g} Hz is good to {clock.doubt:.0%}. Pass --fs if you know it."
-        )
+        warn(f"{path} has coarse timestamps: {rate:g} Hz is good to {clock.doubt:.0%}. --fs sets it.")
     if clock.disordered:
         warn(f"{path} has {clock.disordered} timestamps that repeat or step back. Rows keep their order.")
     sizes = np.rint(clock.gap_lengths / clock.step).astype(np.intp)

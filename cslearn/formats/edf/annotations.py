@@ -10,7 +10,7 @@ from cslearn.formats.edf.header import decode
 from cslearn.recording import Annotation, Channel
 
 _LIST = re.compile(rb"([+-][0-9]+\.?[0-9]*)(?:\x15([0-9]+\.?[0-9]*)?)?\x14(.*)", re.DOTALL)
-# EDF has no value for a missing sample and holds whole records only. These texts say which samples are filler.
+# EDF has no value for a missing sample and holds whole records only. These texts mark the filler.
 _MISSING, _PADDING = "Missing samples", "Padding after the last sample"
 _MARK = re.compile(rf"({_MISSING}|{_PADDING}) \((?:all signals|signal ([1-9][0-9]*))\)")
 _DECIMALS = 7  # EDF libraries count time in 100 ns

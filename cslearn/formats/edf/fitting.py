@@ -111,9 +111,7 @@ def fit_records(channels: Sequence[Channel], path: Path) -> tuple[str, list[int]
     if errors[best] > 1e-3:
         raise CslearnError(f"{path.name} cannot state a rate of {rate:g} Hz. Write .hea.")
     if errors[best]:
-        warn(
-            f"{path.name} states a record's duration in 8 characters, so rates change by {errors[best]:.1e} of themselves."
-        )
+        warn(f"{path.name} states times in 8 characters, so rates move by a share of {errors[best]:.0e}.")
     size = int(sizes[best])
     return number_text(durations[best]), [size * each for each in multiples], -(-frames // size)
 

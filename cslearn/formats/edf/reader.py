@@ -67,9 +67,7 @@ class _Records:
         # A recorder that is still running, or was switched off, leaves -1 or 0.
         self.count = stated if stated > 0 else held
         if not 0 < self.count <= held:
-            raise CslearnError(
-                f"{path} is cut: it holds {held} whole data records and its header gives {stated}. Copy it again."
-            )
+            raise CslearnError(f"{path} is cut: it holds {held} of its {stated} data records. Copy it again.")
         if extra := (held - self.count) * self.edges[-1] + rest:
             warn(f"{path} has {extra:,} bytes after its last data record, which are left out.")
 

@@ -131,9 +131,7 @@ def _signal_fields(channel: Channel, stored: Range, size: int, path: Path) -> ed
     for name, text in texts.items():
         if fields[name] != text:
             limit = edf.SIGNAL_FIELDS[name]
-            warn(
-                f"{path.name} spells the {name} {text!r} as {fields[name]!r}, to fit {limit} ASCII characters."
-            )
+            warn(f"{path.name} spells the {name} {text!r} as {fields[name]!r}, in {limit} ASCII characters.")
     exact_unit = edf.EXACT_UNIT + re.sub(r"[^!-\[\]-~]", lambda match: f"\\{ord(match[0]):04x}", channel.unit)
     if fields["unit"] != channel.unit and len(exact_unit) <= edf.SIGNAL_FIELDS["reserved"]:
         fields["reserved"] = exact_unit

@@ -8,27 +8,9 @@ from functools import lru_cache
 
 from cslearn.formats.text.names import UNIT
 
-MISSING = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        "---",
-        ".",
-        "?",
-        "—",
-        "–",
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "<na>",
-        "nat",
-        "null",
-        "none",
-    ]
-    + ["nil", "missing", "\\n", "#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#null!"]
+_MISSING = re.compile(
+    r"|-{1,3}|[.?—–]|-?nan|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|\\N|#(n/?a|nv|[a-z/0]+[!?])",
+    re.IGNORECASE,
 )
 EPOCH = dt.datetime(1970, 1, 1)
 DAY = 86400
@@ -53,20 +35,27 @@ CLOCK = re.compile(
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING
+    return bool(_MISSING.fullmatch(cell))
 
 
+@lru_cache(1 << 14)
 def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+    """Tell a number or a time from text, a date such as 2.1.2024 included."""
+    if match := NUMBER.fullmatch(cell):
+        return bool(decimal_marks(match["digits"]))
+    return bool(CLOCK.fullmatch(cell))
 
 
 def decimal_marks(digits: str) -> set[str]:
     """Return the decimal marks under which a number can be read: "1,234" allows both."""
     digits = digits.translate(_SPELLINGS)
+    if re.fullmatch(r"[-+]?\w+([eE][-+]\d+)?", digits):
+        return {".", ","}
     return {
         mark
         for mark, other in (".,", ",.")
-        if _GROUPED[mark].fullmatch(digits) or (other not in digits and digits.count(mark) < 2)
+        if _GROUPED[mark].fullmatch(digits)
+        or (not re.search(f"[{other}' ]", digits) and digits.count(mark) < 2)
     }
 
 

@@ -17,6 +17,7 @@ _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _ARROW = " -> "
 _TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^ \t\n])+(?: [(\[][^()\[\]\d]*[)\]])?""")
 _DATE_THEN_TIME = re.compile(rf"({DATE}) +(?=\d\d?:)")
+_ONE_OR_TWO = re.compile(r"([-+−]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+))(?:,(\d+)(?:[eE][-+]?\d+)?)?")
 _TAIL = 200
 
 
@@ -68,13 +69,9 @@ def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialec
     # A column of text, with dates or numbers among its words, must not make blanks the delimiter.
     if best.delimiter == BLANKS:
         best = next(dialect for dialect, score in scores.items() if score >= 0.3 * scores[best])
-    if best == Dialect(",") and all(
-        re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", line.strip()) for line in _body(lines)
-    ):
+    if best == Dialect(",") and all(_ONE_OR_TWO.fullmatch(line.strip()) for line in _body(lines)):
         return Dialect(ONE_COLUMN) if _one_number_a_line(head, decimal, path) else best
-    if best.delimiter == ONE_COLUMN and any(re.fullmatch(r"[-+]?\d+,\d+", line.strip()) for line in lines):
-        return best
-    if best.delimiter == ONE_COLUMN:
+    if best.delimiter == ONE_COLUMN and not any("," in line for line in _body(lines)):
         # The rows may end early, with a heading such as "ECG,Event" above them.
         return next((Dialect(mark) for mark in "\t;," if any(mark in line for line in head)), best)
     return best
@@ -90,11 +87,9 @@ def _body(lines: Sequence[str]) -> list[str]:
 
 def _one_number_a_line(head: Sequence[str], decimal: str | None, path: Path) -> bool:
     """Tell whether "-145,098" is one number, as a European Apple Watch writes it, or two."""
-    rows = [
-        match for line in head if (match := re.fullmatch(r"([-+−]?\d+)(?:,(\d+)([eE].*)?)?", line.strip()))
-    ]
+    rows = [match for line in head if (match := _ONE_OR_TWO.fullmatch(line.strip()))]
     pairs = [match for match in rows if match[2]]
-    if not pairs:
+    if not pairs or len(rows) < 0.9 * len(_body([line for line in head if re.search(r"\d", line)])):
         return False
     if decimal == "comma":
         return True
@@ -104,7 +99,7 @@ def _one_number_a_line(head: Sequence[str], decimal: str | None, path: Path) -> 
         return True
     if len(heading) == 2 or (above and above[-1].startswith(",")):
         return False
-    wholes = [int(match[1].replace("−", "-")) for match in pairs]
+    wholes = [float(match[1].replace("−", "-").replace(".", "")) for match in pairs]
     if any(re.fullmatch(r"0\d+", match[1]) for match in pairs) or (
         len(wholes) > 2 and wholes == sorted(set(wholes))
     ):

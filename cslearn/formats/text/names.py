@@ -12,8 +12,9 @@ _SECONDS = {
 }
 VOLTS = r"[munµμ]?[Vv](?:olts?)?|(?:milli|micro)[Vv]olts?|м[к]?В"
 UNIT = (
-    rf"(?:{VOLTS}|{'|'.join(_SECONDS)}|mmHg|cmH2O|kPa|[kM]?(?:Ohms?|Ω)|[uµμm]S|[munµμ]A|%|bpm|BPM|Hz|m?g|NU|nu"
-    r"|a\.? ?u\.?|AU|[aA][dD][uUcC]|counts?|LSB|°[CF]?|deg[CF]?|deg/s|dps|rad/s|m/s(?:\^?2|²)|m/\(s\^2\)|[lL]/(?:s|min))"
+    rf"(?:{VOLTS}|{'|'.join(_SECONDS)}|mmHg|cmH2O|kPa|[kM]?(?:Ohms?|Ω)|[uµμm]S|[munµμ]A|%|bpm|BPM|Hz|m?g"
+    r"|NU|nu|a\.? ?u\.?|AU|[aA][dD][uUcC]|counts?|LSB|°[CF]?|deg[CF]?|deg/s|dps|rad/s|m/s(?:\^?2|²)"
+    r"|m/\(s\^2\)|[lL]/(?:s|min))"
 )
 _PLACEHOLDERS = r"no[_ ]units?|n/a|-|ticks|samples?|(?:h+:)?m+:s+[.\w /]*|[\d.,e-]+ ?m?s(?:ec)?"
 _TIME = (
@@ -37,8 +38,7 @@ def split_unit(heading: str) -> tuple[str, str]:
             if match[2].isdecimal() and " [" not in heading
             else (match[1].strip(), match[2].strip())
         )
-    if match := re.fullmatch(rf"(.*?) *\( *(?:in )?({UNIT}) *\)", heading, re.IGNORECASE | re.DOTALL):
-        # Neither lead V nor a left or right side is a unit.
+    if match := re.fullmatch(rf"(.*?) *[(（] *(?:in )?({UNIT}) *[)）]", heading, re.IGNORECASE | re.DOTALL):
         return match[1], match[2]
     match = re.fullmatch(r".*(?:_|/ ?| in |, )([munµμ]V|mv|uv|mmHg|bpm)", heading)
     return heading, match[1].replace("v", "V") if match else ""

@@ -30,6 +30,16 @@ _OTHER_FILES = {
     b"0       ": "an EDF file. End its name in .edf",
     b"\xffBIOSEMI": "a BDF file. End its name in .bdf",
 }
+_WINDOWS = "cslearn.cp1252"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Read the bytes that are not UTF-8 as Windows-1252, which also serves a file edited in both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WINDOWS, _as_windows)
 
 
 @contextmanager
@@ -44,7 +54,8 @@ def open_text(path: Path) -> Iterator[TextIO]:
         try:
             encoding = _encoding(file.read(_PROBE), path)
             file.seek(0)
-            yield io.TextIOWrapper(file, encoding, errors="replace")  # type: ignore[type-var]
+            errors = _WINDOWS if encoding.startswith("utf-8") else "replace"
+            yield io.TextIOWrapper(file, encoding, errors)  # type: ignore[type-var]
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise CslearnError(f"{path} is a cut or damaged gzip file. Copy it again.") from error
 
@@ -73,5 +84,4 @@ def _encoding(probe: bytes, path: Path) -> str:
         # The other code pages agree with this one on µ and °, but not on letters.
         if re.search(rb"[\x80-\x9f\xa1-\xaf\xb1-\xb4\xb6-\xff]", probe):
             warn(f"{path} is not UTF-8, so it is read as Windows-1252. Save it as UTF-8 if names look wrong.")
-        return "cp1252"
     return "utf-8"

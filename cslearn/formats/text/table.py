@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -28,16 +29,14 @@ class Table:
         added = range(len(layout.parsers), width)
         self.parsers: list[Parser | None] = [*layout.parsers, *(cells.Numbers("") for _ in added)]
         self.unsure = {*layout.unsure, *added}
-        self.usual_width = min(map(len, layout.rows), default=1)
+        self.usual_width = len(layout.parsers)
+        self.length = 0
         self.starts = [0]  # the first row of each piece
         self.filled = np.zeros(width, np.int64)  # each column's count of values
         self.empty_rows: list[int] = []  # the row that follows each line of nothing but delimiters
         self.blank_rows: list[int] = []  # the same for blank lines
         self.text_lines: list[int] = []
         self.short_lines: list[int] = []
-
-    def __len__(self) -> int:
-        return self.starts[-1]
 
     def read(self, lines: Iterable[str], first_number: int) -> None:
         """Parse every line. `first_number` is the first one's place in the file, for messages."""
@@ -47,15 +46,14 @@ class Table:
             if values is None:
                 values = self._line_by_line(piece, number)
             self.scratch.write(values.tobytes())
-            self.starts.append(len(self) + values.shape[1])
+            self.length += values.shape[1]
+            self.starts.append(self.length)
             self.filled += np.count_nonzero(~np.isnan(values), axis=1)
             number += len(piece)
         if self.text_lines:
             warn(f"{self.path} has text among its rows, which is left out: {_places(self.text_lines)}.")
         if self.short_lines:
-            warn(
-                f"{self.path} has rows that end early, and are missing from there: {_places(self.short_lines)}."
-            )
+            warn(f"{self.path} has short rows, whose last cells are missing: {_places(self.short_lines)}.")
 
     def stretch(self, column: int, start: int, stop: int) -> Floats:
         values = np.empty(stop - start)
@@ -104,7 +102,7 @@ class Table:
             row = self.dialect.split(line)
             if not any(row) and (len(self.parsers) > 1 or line.strip() != '""'):
                 delimited = len(row) > 1 and len(row) >= len(self.parsers) > 1
-                (self.empty_rows if delimited else self.blank_rows).append(len(self) + len(rows))
+                (self.empty_rows if delimited else self.blank_rows).append(self.length + len(rows))
             elif is_comment(line) or (values := self._row(row, number)) is None:
                 self.text_lines.append(number)
             else:
@@ -132,29 +130,28 @@ class Table:
             self.parsers[column] = None
         if any(map(cells.is_value, row[len(self.parsers) :])):
             raise CslearnError(
-                f"{self.path}, line {number}: it has {len(row)} cells, and the table has {len(self.parsers)} columns. "
+                f"{self.path}, line {number}: it has {len(row)} cells for {len(self.parsers)} columns. "
                 "Mend or delete that line."
             )
         if any(row[len(self.parsers) :]):
             self.text_lines.append(number)
-        if len(row) < self.usual_width or (
-            len(row) < len(self.parsers) - len(self.unsure) and self.parsers[len(row)]
-        ):
+        if any(self.parsers[len(row) : self.usual_width]):
             self.short_lines.append(number)
         return values
 
 
+@dataclass(frozen=True)
 class TableColumn:
     """One column of a table, read a stretch at a time."""
 
-    def __init__(self, table: Table, column: int, length: int) -> None:
-        self.table, self.column, self.length = table, column, length
+    table: Table
+    column: int
 
     def __len__(self) -> int:
-        return self.length
+        return self.table.length
 
     def __getitem__(self, span: slice) -> Floats:
-        start, stop, _ = span.indices(self.length)
+        start, stop, _ = span.indices(len(self))
         return self.table.stretch(self.column, start, max(start, stop))
 
 

@@ -1,0 +1,87 @@
+"""What is known of a table besides its numbers, and the ways in which a line of text states it."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field
+
+from cslearn.formats.rates import round_rate
+
+UNIX_SECONDS = (1e9, 4e9)  # from 2001 to 2096
+ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: ?(?:Z|[+-]\d\d:?\d\d))?")
+GAP = r"""[\s"':=,;|]*"""  # between a key and its value
+
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e-?\d+)?)"
+_RATE = re.compile(
+    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|samples? ?(?:per |/) ?s\w*|abtast\w+|chantillonnage|muestreo"
+    r"|campionamento|amostragem|дискретизации|采样率|\b(?:fs|sfreq|srate)|^\W*(?:sr|rate|frequency))"
+    rf"(?:[ _]*[(\[]?(?:in )?(k)?hz[)\]]?)?{GAP}(?<![a-z]){_NUMBER}{GAP}(k(?=hz))?",
+    re.IGNORECASE,
+)
+# An Apple Watch translates its keys, but always spells this unit out.
+_HERTZ = re.compile(rf"^(?!.*(?:filt|notch|mains|pass))\D+{_NUMBER}\s?hertz\W*$", re.IGNORECASE)
+_INTERVAL = re.compile(
+    rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval){GAP}{_NUMBER} ?(m?)s|{_NUMBER} (m?)sec/sample",
+    re.IGNORECASE,
+)
+_NOT_START = re.compile(r"birth|geburt|naiss|nacim|export|creat|print|saved|\bend|stop", re.IGNORECASE)
+
+
+@dataclass
+class Description:
+    """`headings` and `units` have an entry for each column. The first `skip` rows are no samples."""
+
+    headings: list[str]
+    units: list[str]
+    rate: float | None = None
+    start: dt.datetime | None = None
+    comments: list[str] = field(default_factory=list)
+    skip: int = 0
+    bits: dict[int, int] = field(default_factory=dict)
+    auxiliary: set[int] = field(default_factory=set)  # a device's columns that matter only if they change
+
+
+def as_comment(line: str) -> str:
+    """Drop the comment sign, and the empty cells with which a spreadsheet fills a line."""
+    return re.sub(r"^[#%]+ ?", "", line.strip(" \t\n;,|\0\ufeff"))
+
+
+def stated_start(line: str) -> dt.datetime | None:
+    """Return the date and time in a line, unless it is that of something else."""
+    match = ISO_TIME.search(line)
+    try:
+        if match and not _NOT_START.search(line):
+            return dt.datetime.fromisoformat(re.sub(r" (?=[Z+-])", "", match[0]))
+    except ValueError:
+        pass
+    return None
+
+
+def stated_rate(line: str) -> float | None:
+    """Return the rate in a line such as "Sample Rate = 250 Hz" or "Sampling interval: 4 ms"."""
+    if match := _INTERVAL.search(line):
+        return _rate_of_interval(match[1] or match[3], bool(match[2] or match[4]))
+    if match := _RATE.search(line):
+        digits, kilo = match[2], match[1] or match[3]
+    elif match := _HERTZ.search(line):
+        digits, kilo = match[1], None
+    else:
+        return None
+    if re.fullmatch(r"\d[.,]\d{3}", digits) and not kilo:
+        return None  # 1,000 Hz or 1.000 Hz
+    rate = float(digits.replace(",", ".")) * (1000 if kilo else 1)
+    return rate if 1e-9 < rate < 1e9 else None
+
+
+def rate_of_unit(cell: str) -> float | None:
+    """Return the rate of a counter whose unit is given as "0.004 sec", as rdsamp gives it."""
+    match = re.fullmatch(rf"{_NUMBER}\s?(m?)s(?:ec)?", cell.strip("()"))
+    return _rate_of_interval(match[1], bool(match[2])) if match else None
+
+
+def _rate_of_interval(digits: str, milliseconds: bool) -> float | None:
+    seconds = float(digits.replace(",", ".")) / (1000 if milliseconds else 1)
+    if not 1e-9 < seconds < 1e9:
+        return None
+    # 0.00277778 is rounded, and 0.004 is not.
+    figures = len(re.sub(r"\D", "", digits.lower().partition("e")[0]).strip("0"))
+    return round_rate(1 / seconds, 10.0 ** (1 - figures) / 2 if figures > 2 else 1e-12)

@@ -1,0 +1,84 @@
+"""Devices that describe their columns in a way of their own. Each function says whether it applies."""
+
+import datetime as dt
+import json
+import re
+from collections.abc import Sequence
+
+from cslearn.formats.text import cells, names
+from cslearn.formats.text.description import ISO_TIME, UNIX_SECONDS, Description, as_comment, stated_start
+from cslearn.formats.text.layout import Layout
+
+_EMPATICA_RATES = (1, 4, 32, 64)
+
+
+def read_form(lines: list[str], found: Description) -> bool:
+    """Read one column under lines such as "Lead,Lead I" and "Unit,µV", as an Apple Watch writes them."""
+    split = (re.split(r"[,;\t|:]", as_comment(line), maxsplit=1) for line in lines[-2:])
+    pairs = [[cell.strip(cells.PADDING) for cell in pair] for pair in split]
+    if not pairs or len(pairs[-1]) != 2:
+        return False
+    if len(pairs) == 2 and re.fullmatch(names.VOLTS, pairs[1][1]):
+        found.units = [pairs[1][1]]
+        lead = re.search(r"\b(I|II|III|aV[RLF]|V\d)$|^(?i:lead|channel)", " ".join(pairs[0]))
+        if lead and len(pairs[0]) == 2:
+            found.headings = [pairs[0][1]]
+        return True
+    # The last field of a form is no heading, and may be a person's name.
+    return len(pairs[0]) == 2 and (len(pairs) == 2 or ":" in lines[-1])
+
+
+def read_empatica(head: Sequence[str], layout: Layout, found: Description) -> bool:
+    """Read an Empatica file, whose first row repeats the start and whose second repeats the rate."""
+    used = [index for index, line in enumerate(head) if line.strip(cells.PADDING + ",;")]
+    at = next((at for at, index in enumerate(used) if index >= layout.first), 0)
+    if at and ISO_TIME.match(head[used[at - 1]]):
+        at -= 1
+    rows = [set(filter(None, layout.dialect.split(head[index]))) for index in used[at : at + 3]]
+    parser = layout.parsers[0]
+    if len(rows) < 3 or len(rows[0]) != 1 or len(rows[1]) != 1 or not isinstance(parser, cells.Numbers):
+        return False
+    (stamp,), (rate_text,) = rows[:2]
+    try:
+        rate, sample, start = parser.parse(rate_text), parser.parse(min(rows[2])), stated_start(stamp)
+        seconds = 0.0 if start else parser.parse(stamp)
+    except ValueError:
+        return False
+    if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1] and 0 < rate < 1e4 and not abs(sample) >= UNIX_SECONDS[0]:
+        start = dt.datetime.fromtimestamp(seconds, dt.UTC)
+    # A date above a column of samples is common, so the rate must be one of the wristband's.
+    elif not (start and rate in _EMPATICA_RATES and re.search(r"[.,]0+$", rate_text)):
+        return False
+    found.start, found.rate, found.skip = start, rate, used[at + 1] + 1 - layout.first
+    found.comments = [as_comment(head[index]) for index in used[:at]]
+    return True
+
+
+def read_opensignals(lines: list[str], found: Description) -> bool:
+    """Read OpenSignals' line of JSON, which describes each device's columns."""
+    line = next((line for line in lines if '"sampling rate"' in line), "")
+    text = line[line.find("{") : line.rfind("}") + 1]
+    try:
+        devices = list(json.loads(text.replace('""', '"') if text.startswith('{""') else text).values())
+        devices.sort(key=lambda device: device.get("position", 0))
+        # Counted from a device's last column, since its analog channels come last, one for each label.
+        columns = [(device, at) for device in devices for at in range(-len(device["column"]), 0)]
+        headings = [str(device["column"][at]) for device, at in columns]
+        analog = [-at <= len(device["label"]) for device, at in columns]
+        bits = [_resolution(device.get("resolution"), at) for device, at in columns]
+        rate = float(devices[0]["sampling rate"])
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        return False
+    if len(columns) != len(found.headings) or not 1e-9 < rate < 1e9:
+        return False
+    found.headings, found.rate = headings, rate
+    found.auxiliary = {column for column, signal in enumerate(analog) if not signal}
+    found.bits = {column: count for column, count in enumerate(bits) if 1 <= count <= 32}
+    # Its months and hours have no leading zeros.
+    stamp = f"{devices[0].get('date')} {devices[0].get('time')}"
+    found.start = stated_start(re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", stamp))
+    return True
+
+
+def _resolution(listed: object, from_end: int) -> int:
+    return int(listed[from_end]) if isinstance(listed, list) and len(listed) >= -from_end else 0

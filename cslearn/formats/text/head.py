@@ -1,0 +1,56 @@
+"""Taking the first lines of a file, from which its layout is learnt."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+from cslearn.errors import warn
+from cslearn.formats.text.cells import is_value
+from cslearn.formats.text.dialect import Dialect, find_dialect
+from cslearn.formats.text.layout import is_comment, trimmed
+
+_LINES = 1000
+_LETTERS, _LEAST_LINES = 1 << 16, 50  # fewer lines do where they are long
+_MOST_COLUMNS = 300  # a dense EEG cap with its extras; a longer line holds a channel's samples
+_TABS = Dialect("\t")
+
+
+def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str], Iterator[str], Dialect]:
+    """Return the first lines, the others, and how they split. Samples that run along lines are turned."""
+    head, letters, numeric = [], 0, 0
+    for line in file:
+        head.append(line)
+        letters, numeric = letters + len(line), numeric + bool(re.match(r"""[\s"'\[-]*\d""", line))
+        if len(head) >= _LINES or (letters > _LETTERS and numeric >= _LEAST_LINES):
+            break
+    if sum(line.startswith("[") for line in head) == 1 and len(head) < _LEAST_LINES:
+        head = [re.sub(r"^\[([-+\d][^\[\]:]*)\]\s*$", "\\1\n", line) for line in head]  # a printed list
+    _join_broken_headings(head)
+    dialect = find_dialect(head, decimal, path)
+    rows = [[] if is_comment(line) else dialect.split(line) for line in head]
+    counts = [sum(map(is_value, row[: _MOST_COLUMNS + 2])) if len(row) > 2 else 0 for row in rows]
+    most = max(counts, default=0)
+    lone = most > 2 and sum(len(trimmed(row)) > 2 for row in rows) == 1 and len(list(filter(any, rows))) < 10
+    if not lone and most <= _MOST_COLUMNS:
+        return head, file, dialect
+    first, rest = next(at for at, count in enumerate(counts) if 2 * count > most), list(file)
+    if len(head) + len(rest) - first > max(map(len, rows)) and not lone:
+        return head, iter(rest), dialect
+    along = [trimmed(row) for line in (*head[first:], *rest) if any(row := dialect.split(line))]
+    if len(along) > 1:
+        warn(f"{path} has {len(along)} long lines, each of which is taken as one column.")
+    turned = (
+        "\t".join(row) + "\n" if any(row) else '""\n' for row in itertools.zip_longest(*along, fillvalue="")
+    )
+    return [*head[:first], *itertools.islice(turned, _LINES)], turned, _TABS
+
+
+def _join_broken_headings(head: list[str]) -> None:
+    """Mend a quoted cell that holds a line break, such as a heading with its unit beneath its name."""
+    for index in range(min(len(head), _LEAST_LINES) - 1):
+        opens = re.search(r'(^|[,;\t])"[^"]+$', head[index]) and head[index].count('"') % 2
+        if opens and re.match(r'[^"]*"', head[index + 1]):
+            # The blank line keeps the numbers of the lines below.
+            head[index : index + 2] = "\n", f"{head[index].rstrip()} {head[index + 1]}"
