@@ -5,14 +5,14 @@ module: cslearn.training.binarized.BinarizedModule
 
 window: 256
 latent: 64
-stages: 4            # decoder steps: refine, then restore the measurements
-width: 32
+stages: 6            # decoder steps: refine, then restore the measurements
+width: 24
 depth: 1
 
 noise: 0.004         # on the measurements in training, as a share of their spread
 learning_rate: 0.01
-sign_rate: 4.0       # multiple of the learning rate for the matrix; 0 keeps its first signs
+sign_rate: 8.0       # multiple of the learning rate for the matrix; 0 keeps its first signs
 flip: 0.15           # share of training windows turned upside down
 batch_size: 128
 steps: 250           # batches an epoch
-epochs: 30
+epochs: 20

@@ -26,4 +26,4 @@ learning_rate: 0.01
 flip: 0.15           # share of training windows turned upside down
 batch_size: 512
 steps: 250           # batches an epoch
-epochs: 30
+epochs: 20

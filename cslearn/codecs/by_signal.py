@@ -8,8 +8,7 @@ from cslearn.codecs.registry import build, load_weights, method_config
 from cslearn.codecs.target import Target
 from cslearn.coding.container import Stream
 from cslearn.recording import Channel
-
-_PPG_NAMES = ("ppg", "pleth", "bvp", "pulse")
+from cslearn.signal_names import named_signal
 
 
 def shipped_pair(codec: Codec) -> tuple[Codec, ...]:
@@ -28,7 +27,6 @@ def encode_by_signal(
     streams, bits = [], sum(channel.bits * len(channel) for channel in channels)
     for index, channel in enumerate(channels):
         share = None if budget is None else budget * channel.bits * len(channel) // max(bits, 1)
-        is_ppg = any(word in channel.name.lower() for word in _PPG_NAMES)
-        (stream,) = pair[is_ppg].encode([channel], target, share)
+        (stream,) = pair[named_signal(channel.name) == "ppg"].encode([channel], target, share)
         streams.append(replace(stream, channels=(index,)))
     return streams
