@@ -15,7 +15,7 @@ from cslearn.codecs.model_file import ModelFile, stored_fingerprint
 from cslearn.errors import CslearnError, suggest
 from cslearn.resources import CHECKPOINTS, conf_folders
 
-DEFAULT_METHOD = "wavelet"
+DEFAULT_METHOD = "beat"
 # These keys of a method's YAML file describe it. All the others are its settings.
 DESCRIPTIVE = ("summary", "codec", "module")
 

@@ -17,6 +17,8 @@ SHARP_SHARE = 0.27  # of the slope's energy; the training records of ECG lie abo
 def is_pulse_wave(signal: NDArray, rate: float) -> bool:
     """Whether a signal's slopes are slow, as in PPG or blood pressure, rather than sharp, as in ECG."""
     span = max(1, round(QRS_EDGE_SECONDS * rate))
+    if len(signal) <= span:
+        return False
     slope = np.diff(smooth(smooth(signal, span), span))
     if not slope.any():
         return False
