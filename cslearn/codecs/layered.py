@@ -53,6 +53,13 @@ class LayeredCodec(Codec):
     def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
         """Return the block's `length` counts; they need not be whole."""
 
+    def seal_base(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
+        """Return the payload to store where a promise or a refinement rests on its decoding to `estimate`.
+
+        A method whose decoder may choose differently on another machine adds a check here.
+        """
+        return payload
+
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         streams = []
         bits_left = sum(channel.bits * len(channel) for channel in channels)
@@ -113,7 +120,7 @@ class _Layers:
                 trials=self.codec.base_trials,
                 tolerance=0.02,
             )
-            return self.stream(base, None)
+            return self.stream(base, None, promised=True)
         refinement = search(
             lambda knob: self.error(self.usual, knob),
             limit,
@@ -158,8 +165,11 @@ class _Layers:
 
         return sum(self._each_block(block_error))
 
-    def stream(self, base: int | None, refinement: int | None) -> Stream:
+    def stream(self, base: int | None, refinement: int | None, *, promised: bool = False) -> Stream:
         blocks = codes = self.codes(base)
+        if base is not None and (promised or refinement is not None):
+            pairs = zip(codes, self.estimates(base), strict=True)
+            blocks = codes = [self.codec.seal_base(*pair, _step(base)) for pair in pairs]
         if refinement is not None:
             estimates, step = self.estimates(base), _step(refinement)
 
