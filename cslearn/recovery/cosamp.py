@@ -8,6 +8,9 @@ from cslearn.recovery.support import fit_support, strongest
 
 # Rounding alone must not count as progress, or a window would go round between equal supports.
 LEAST_PROGRESS = 0.999
+# The ridge of the fit that ranks the atoms, as a share of their mean energy. Without it rounding
+# would decide how dependent atoms share a weight, and so which of them stay.
+RANKING_RIDGE = 1e-5
 
 
 def cosamp(
@@ -24,6 +27,7 @@ def cosamp(
     # The original adds twice `atoms`, but a fit of nearly M atoms multiplies the noise.
     candidates = min(2 * atoms, max(1, (rows - atoms) // 4))
     gram = operator.T @ operator
+    damped = gram + torch.diag(RANKING_RIDGE * gram.diagonal().mean().expand(len(gram)))
     lengths = operator.norm(dim=0)
 
     def step(state: State, _: int) -> tuple[State, Tensor, Tensor]:
@@ -32,7 +36,7 @@ def cosamp(
         scores = (residual @ operator).abs().masked_fill(support, 0)
         size = support.sum(dim=1)
         widened = support | strongest(scores, torch.full_like(size, candidates))
-        weights = fit_support(gram, correlations, widened).abs() * lengths
+        weights = fit_support(damped, correlations, widened).abs() * lengths
         coefficients = fit_support(gram, correlations, strongest(weights, torch.full_like(size, atoms)))
         left = target - coefficients @ operator.T
         better = left.norm(dim=1) < LEAST_PROGRESS * residual.norm(dim=1)

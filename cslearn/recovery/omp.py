@@ -70,9 +70,14 @@ def _sum_rows(table: Tensor, indices: Tensor, weights: Tensor) -> Tensor:
     if table.dtype == torch.float32 or not table.is_cpu:
         return torch.nn.functional.embedding_bag(indices, table, per_sample_weights=weights, mode="sum")
     # On a CPU the call above has no vectorised kernel for float64, and takes three times as long as this.
-    starts = torch.arange(0, indices.numel() + 1, indices.shape[1])
+    starts = torch.arange(0, indices.numel() + 1, indices.shape[1], device=table.device)
     shape = (len(indices), len(table))
     picks = torch.sparse_csr_tensor(
-        starts, indices.contiguous().flatten(), weights.flatten(), shape, check_invariants=False
+        starts,
+        indices.contiguous().flatten(),
+        weights.flatten(),
+        shape,
+        device=table.device,
+        check_invariants=False,
     )
     return torch.sparse.mm(picks, table, "sum")

@@ -10,19 +10,23 @@ from cslearn.recovery.batch import Outcome, Recovery, State, iterate, solve_in_b
 # Takes each window's scores [batch, N], zero on its support, its residual norm [batch] and the
 # stage (from 1); returns how many of the best atoms each window adds.
 Selection = Callable[[Tensor, Tensor, int], Tensor]
+# The ridge, as a share of an atom's energy. Any nearer to rounding error, and rounding would decide
+# how dependent atoms share their weight.
+LEAST_RIDGE = 1e-9
 
 
 def fit_support(gram: Tensor, correlations: Tensor, support: Tensor) -> Tensor:
     """Return the least-squares coefficients [batch, N] that are zero off the boolean `support`.
 
-    A ridge just above rounding error lets a support hold dependent atoms, which then share their weight.
+    A slight ridge lets a support hold dependent atoms, which then share their weight.
     """
     size = max(1, int(support.sum(dim=1).max()))
     used, indices = support.to(gram.dtype).topk(size, dim=1)
     system = gram[indices[:, :, None], indices[:, None, :]] * used[:, :, None] * used[:, None, :]
     wanted = (correlations.gather(1, indices) * used)[:, :, None]
     diagonal = system.diagonal(dim1=1, dim2=2)
-    ridge = torch.where(diagonal > 0, diagonal * (4 * size * torch.finfo(gram.dtype).eps), 1)
+    share = max(LEAST_RIDGE, 4 * size * torch.finfo(gram.dtype).eps)
+    ridge = torch.where(diagonal > 0, diagonal * share, 1)
     factor, _ = torch.linalg.cholesky_ex(system + torch.diag_embed(ridge))
     values = torch.cholesky_solve(wanted, factor)
     # One round of refinement takes the ridge's bias back out.

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 import warnings
 from dataclasses import replace
@@ -71,6 +72,29 @@ def test_a_flat_channel_comes_back_exactly(method, matrix):
     assert cslearn.decompress(cslearn.compress(flat, method, window=64, matrix=matrix)) == flat
 
 
+@pytest.mark.parametrize("count", [-(2**31) + 1, 2**31 - 1])
+def test_a_flat_channel_at_the_end_of_32_bits_comes_back_exactly(count):
+    flat = synthetic.recording(Channel("flat", np.full(150, count), 100, bits=32))
+    assert cslearn.decompress(cslearn.compress(flat, "omp", window=64)) == flat
+
+
+def test_a_signal_of_a_few_counts_keeps_its_windows_means():
+    edge = synthetic.recording(Channel("marker", np.repeat([0, 1], 128), 100))
+    assert cslearn.decompress(cslearn.compress(edge, "omp", basis="haar")) == edge
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("length", [1, 5, 300])
+def test_short_and_gapped_channels_keep_their_promise(method, length):
+    samples = ECG.channels[0].physical()[:length].copy()
+    samples[100:220] = np.nan
+    recording = cslearn.Recording.from_array(samples, 360)
+    decoded = cslearn.decompress(cslearn.compress(recording, method, window=64, prdn=3))
+    before, after = (one.channels[0].physical() for one in (recording, decoded))
+    assert (np.isnan(before) == np.isnan(after)).all()
+    assert np.nanmean((before - after) ** 2) <= 0.03**2 * np.nanvar(before)
+
+
 @pytest.mark.parametrize("matrix", ["bernoulli", "sparse"])
 def test_a_sensors_integer_measurements_give_back_a_sparse_window_at_any_offset(matrix):
     codec = cslearn.load_model("omp", matrix=matrix, basis="haar", window=64, smoothness=0)
@@ -101,6 +125,7 @@ def test_what_a_sensor_cannot_use_is_refused():
         *(("omp", "ratio", value) for value in (0, -0.1, 1.01, "nan", ".nan", "half", "true")),
         *(("omp", "window", value) for value in (0, 10**6)),
         *(("omp", key, "db99") for key in ("basis", "kernel", "matrix")),
+        ("omp", "dictionary", "ksvd"),
         ("omp", "seed", -1),
         ("fista", "penalty", 0),
         ("bsbl", "iterations", 10**9),
@@ -124,6 +149,15 @@ def test_a_bad_setting_is_refused_by_name(method, key, value):
 )
 def test_the_setting_that_was_given_names_the_atoms(method, settings, basis):
     assert cslearn.load_model(method, **settings).plan.basis == basis
+
+
+def test_a_ratio_may_have_an_exponent():
+    assert cslearn.load_model("omp", ratio="25e-2").plan.rows == 64
+
+
+def test_a_codec_can_be_sent_to_another_process():
+    codec = cslearn.load_model("omp")
+    assert pickle.loads(pickle.dumps(codec)).compress(ECG) == codec.compress(ECG)
 
 
 def test_settings_that_contradict_a_dictionary_are_refused(dictionary):
@@ -152,12 +186,13 @@ def test_a_size_is_spent_on_fewer_measurements_unless_the_ratio_is_given():
     assert error_of("omp", recording, cr=8) < 0.75 * error_of("omp", recording, cr=8, ratio=0.5)
 
 
-def test_a_solver_that_stops_short_says_so_once():
-    two = synthetic.recording(synthetic.ecg(seconds=2), synthetic.ecg(seconds=2, seed=1, name="V5"))
+@pytest.mark.parametrize("method", ["ista", "ksvd"])
+def test_a_solver_that_stops_short_says_so_once(method):
+    two = synthetic.recording(synthetic.ecg(seconds=2), synthetic.ppg(seconds=2))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        data = cslearn.compress(two, "ista", iterations=2, prdn=5)
-        cslearn.decompress(data)
+        data = cslearn.compress(two, method, iterations=2, prdn=5)
+        cslearn.decompress(data, method)
     assert [(one.category, "stopped short" in str(one.message)) for one in caught] == [
         (CslearnWarning, True)
     ] * 2
@@ -197,7 +232,8 @@ def test_memory_beyond_the_samples_does_not_grow_with_the_record(monkeypatch):
     assert peaks[2] - peaks[1] < 8 * 270 * 360  # the output is five bytes a sample
 
 
-@pytest.mark.parametrize("method", [*METHODS, "ksvd-ecg"])
+@pytest.mark.parametrize("method", [*METHODS, "ksvd-ecg", "omp-refined"])
+@pytest.mark.filterwarnings("error")
 def test_released_files_still_decode_to_the_same_samples(method):
     """The files hold `synthetic.ecg(seconds=1.2)`. Never make them anew: users have files like them."""
     expected = np.load(GOLDEN / "decoded.npz")[method]

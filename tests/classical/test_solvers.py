@@ -59,6 +59,27 @@ def test_sparse_vectors_are_recovered(solve, dtype):
 
 
 @every_solver
+@both_precisions
+def test_a_solver_makes_its_tensors_on_the_device_of_its_input(solve, dtype):
+    operator, measurements, _ = sparse_problem(dtype, count=2)
+    expected = solve(operator, measurements).coefficients
+    with torch.device("meta"):  # a tensor made on the default device would now hold no numbers
+        found = solve(operator, measurements)
+    assert all(part.is_cpu for part in vars(found).values())
+    torch.testing.assert_close(found.coefficients, expected)
+
+
+@every_solver
+@both_precisions
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+def test_sparse_vectors_are_recovered_on_a_gpu(solve, dtype):
+    operator, measurements, truth = (part.cuda() for part in sparse_problem(dtype))
+    found = solve(operator, measurements)
+    assert all(part.is_cuda for part in vars(found).values())
+    assert ((found.coefficients - truth).norm(dim=1) < 2e-3 * truth.norm(dim=1)).all()
+
+
+@every_solver
 def test_a_window_does_not_depend_on_its_batch_or_scale(solve, monkeypatch):
     operator, measurements, _ = sparse_problem(count=3)
     measurements += 0.01 * dense_problem()[1][:3]

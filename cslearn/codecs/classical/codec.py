@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,9 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from cslearn.codecs.classical.plan import LEARNED, Plan
 from cslearn.codecs.classical.receiver import Receiver
+from cslearn.codecs.classical.witness import WITNESS_BYTES, agrees, witness
 from cslearn.codecs.layered import LayeredCodec
 from cslearn.codecs.model_file import ModelFile
-from cslearn.codecs.registry import load_weights
+from cslearn.codecs.registry import load_weights, shipped_models
 from cslearn.codecs.target import Target
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
@@ -26,10 +28,13 @@ from cslearn.recovery.batch import Recovery
 from cslearn.sensing.bases import basis_atoms
 from cslearn.sensing.matrices import integer_matrix, sensing_matrix
 
-# A window's mean is stored this many times more finely than a measurement, since all its samples share it.
-_FINER_MEANS = 8
+# A window's mean is stored this many bits more finely than a measurement, since all its samples share it.
+_FINER_MEANS = 3
 # On validation records a size is best spent on as many measurements as can have this many bits each.
 _BITS_A_MEASUREMENT = 5
+_GIVE_A_DICTIONARY = "Give ksvd-ecg, ksvd-ppg or the result of `cslearn train model=ksvd`."
+# Blocks decode in several threads, of which only one may warn.
+_WARNING = threading.Lock()
 
 
 class SensingCodec(LayeredCodec):
@@ -42,14 +47,14 @@ class SensingCodec(LayeredCodec):
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         if settings.get("dictionary") is not None:
-            weights = load_weights(str(settings["dictionary"]))
+            weights = _load_dictionary(str(settings["dictionary"]))
         super().__init__(settings, weights)
         ratio = self.usual_ratio if settings["ratio"] is None else settings["ratio"]
         self.plan = Plan.of(
             {**settings, "ratio": ratio}, self.options, len(_dictionary(weights)) if weights else None
         )
         self.window = self.plan.window
-        self._warned = threading.Event()
+        self._warned: set[str] = set()
 
     def integer_matrix(self) -> NDArray[np.int8]:
         """Return the `[measurements, window]` matrix that a sensor applies; `gaussian` has none."""
@@ -84,6 +89,28 @@ class SensingCodec(LayeredCodec):
         return bytes(self.checked_plan().write(Writer()))
 
     def encode_base(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
+        return bytes(Writer().blob(b"").raw(self.encode_windows(setup, samples, step)))
+
+    def seal_base(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
+        source = Reader(payload)
+        source.blob()
+        return bytes(Writer().blob(witness(estimate, step)).raw(source.rest()))
+
+    def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
+        source = Reader(payload)
+        stored = source.blob()
+        if len(stored) not in (0, WITNESS_BYTES):
+            raise DamagedError("A block's check of its fit has the wrong size: the file is damaged.")
+        fit = self.decode_windows(setup, source.rest(), length, step)
+        if stored and not agrees(stored, fit, step):
+            self._warn_once(
+                f"{self.method} reached another fit here than on the machine that compressed the file, so "
+                "the error may be above what was promised. Decompress it on that kind of machine."
+            )
+        return fit
+
+    def encode_windows(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
+        """Code a block's measurements and means, without running the solver."""
         plan = Plan.read(Reader(setup), self.options)
         windows = cut_windows(samples, plan.window)
         mean_step = _mean_step(step)
@@ -91,7 +118,8 @@ class SensingCodec(LayeredCodec):
         codes = self.measure(plan, windows - means * mean_step, step)
         return encode_integers(np.hstack([codes, np.diff(means, axis=0, prepend=0)]))
 
-    def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
+    def decode_windows(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
+        """Return the solver's fit of what `encode_windows` coded."""
         plan = Plan.read(Reader(setup), self.options)
         table = decode_integers(payload, math.ceil(length / plan.window), plan.rows + 1).astype(np.float64)
         windows = self.rebuild(plan, table[:, :-1], step)
@@ -116,14 +144,18 @@ class SensingCodec(LayeredCodec):
         receiver = _receiver(replace(plan, options=()), self.weights)  # solvers share it
         windows, recovery = receiver.recover(measurements, solve, noise)
         limit = options.get("iterations", math.inf)
-        short = recovery is not None and (~recovery.converged & (recovery.iterations >= limit)).any()
-        if short and not self._warned.is_set():
-            self._warned.set()
-            warn(
+        if recovery is not None and (~recovery.converged & (recovery.iterations >= limit)).any():
+            self._warn_once(
                 f"{self.method} stopped short of its tolerance after {limit} iterations on some windows. "
                 "For a closer fit, compress with a larger --set iterations."
             )
         return windows
+
+    def _warn_once(self, message: str) -> None:
+        with _WARNING:
+            if message not in self._warned:
+                warn(message)
+                self._warned.add(message)
 
 
 def cut_windows(samples: NDArray[np.float64], window: int) -> NDArray[np.float64]:
@@ -154,13 +186,16 @@ def plan_atoms(plan: Plan, weights: ModelFile | None) -> NDArray[np.float64]:
     return _dictionary(weights).astype(np.float64)
 
 
+def _load_dictionary(name: str) -> ModelFile:
+    if name not in shipped_models() and not Path(name).expanduser().exists():
+        raise CslearnError(f"There is no dictionary {name}. {_GIVE_A_DICTIONARY}")
+    return load_weights(name)
+
+
 def _dictionary(weights: ModelFile) -> NDArray:
     atoms = weights.tensors.get("dictionary")
     if atoms is None or atoms.ndim != 2 or not atoms.any() or not np.isfinite(atoms).all():
-        raise CslearnError(
-            f"This {weights.config['name']} model holds no dictionary. "
-            "Give ksvd-ecg, ksvd-ppg or the result of `cslearn train model=ksvd`."
-        )
+        raise CslearnError(f"This {weights.config['name']} model holds no dictionary. {_GIVE_A_DICTIONARY}")
     return atoms
 
 
@@ -169,5 +204,6 @@ def _row_length(matrix: NDArray[np.float64]) -> float:
     return math.sqrt(np.square(matrix).sum() / len(matrix))
 
 
-def _mean_step(step: float) -> int:
-    return max(1, round(step / _FINER_MEANS))
+def _mean_step(step: float) -> float:
+    """A power of two, so that the mean of a flat channel comes back exactly."""
+    return math.ldexp(0.5, math.frexp(step)[1] - _FINER_MEANS)

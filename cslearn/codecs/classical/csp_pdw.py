@@ -57,12 +57,12 @@ class CspPdwCodec(BasisPursuitCodec):
         baselines = denoised @ polynomials
         return denoised - baselines @ polynomials.T, baselines
 
-    def encode_base(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
+    def encode_windows(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
         windows, baselines = self.preprocess(samples)
         codes = self.measure(self.checked_plan(), windows, step)
         return encode_integers(np.hstack([codes, np.diff(np.rint(baselines / step), axis=0, prepend=0)]))
 
-    def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
+    def decode_windows(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
         source = Reader(setup)
         plan, wavelet, literal = (
             Plan.read(source, self.options),

@@ -66,6 +66,9 @@ class KsvdCodec(SwampCodec):
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights or load_weights("ksvd-ecg"))
         self._shipped = () if weights else shipped_pair(self)
+        for codec in self._shipped:
+            assert isinstance(codec, KsvdCodec)
+            codec._warned = self._warned  # one warning serves both
 
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         if self._shipped:

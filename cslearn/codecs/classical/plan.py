@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +59,9 @@ class Plan:
                 )
             window = learned_window
         window, ratio, matrix = checked("window", window), settings["ratio"], settings["matrix"]
+        if isinstance(ratio, str):
+            with suppress(ValueError):  # YAML leaves 5e-2 as text
+                ratio = float(ratio)
         if isinstance(ratio, bool) or not isinstance(ratio, int | float) or not 0 < ratio <= 1:
             raise CslearnError(
                 f"The setting ratio is measurements a sample: above 0, at most 1, not {ratio}."

@@ -9,6 +9,7 @@ from scipy.fft import dct, idct
 from torch import Tensor
 
 from cslearn.recovery.batch import Recovery, row_whitener
+from cslearn.sensing.matrices import normal_entries
 
 Solver = Callable[[Tensor, Tensor], Recovery]
 
@@ -22,6 +23,9 @@ _SLOW_REMAINDER = 0.3
 # The operator's directions are evened out down to this share of their mean energy. Going further
 # lets the faint directions of a learned dictionary choose the atoms.
 _EVENING = 0.2
+# Symmetric atoms can tie exactly, and rounding would then choose among them, differently on each machine.
+# So each is scaled at random by about this share: far above rounding, and too little to harm a fit.
+_TIE_BREAK = 1e-4
 _NEGLIGIBLE = 1e-6
 
 
@@ -39,7 +43,8 @@ class Receiver:
     ) -> None:
         lengths = np.linalg.norm(atoms, axis=0)
         frequencies = np.linalg.norm(np.diff(atoms, axis=0), axis=0) / lengths.clip(min=_NEGLIGIBLE)
-        self._atoms = torch.from_numpy(atoms * np.hypot(frequencies, _SLOW_ATOM) ** -smoothness)
+        nudges = 1 + _TIE_BREAK * normal_entries(1, len(lengths), 0)
+        self._atoms = torch.from_numpy(atoms * nudges * np.hypot(frequencies, _SLOW_ATOM) ** -smoothness)
 
         sensing = torch.tensor(matrix)
         constant = sensing.sum(dim=1)
