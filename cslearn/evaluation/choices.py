@@ -102,6 +102,13 @@ def describe_target(target: Target) -> str:
     return next((f"{name} {value:g}" for name, value in bounds.items() if value is not None), "no target")
 
 
+def describe_coding(codec: Codec, target: Target) -> str:
+    """Describe a target, or else what this codec does without one."""
+    if target.empty:
+        return "lossless" if codec.exact else "codes alone"
+    return describe_target(target)
+
+
 def describe_settings(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={value}" for key, value in settings.items())
 
@@ -137,15 +144,22 @@ def checked_seconds(seconds: Any) -> float | None:
     return seconds
 
 
+def read_signals(record: Record) -> Recording:
+    recording = record.read()
+    if not recording.duration:
+        raise CslearnError(f"{record.name} holds no samples. Move it away, or list the others in data.test.")
+    return recording
+
+
 def read_excerpt(record: Record, seconds: float | None) -> Recording:
     """Read a record's share of its split, or the first `seconds` of that."""
-    recording = record.read()
+    recording = read_signals(record)
     return recording if checked_seconds(seconds) is None else recording.cut(0, seconds)
 
 
 def read_annotated(record: Record, seconds: float | None) -> tuple[Recording, Reference]:
     """Read an excerpt with the beats that are annotated in it."""
-    recording = record.read()
+    recording = read_signals(record)
     first, last = record.share
     start = recording.duration * first / (last - first)
     if checked_seconds(seconds) is not None:

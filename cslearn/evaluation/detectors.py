@@ -1,13 +1,12 @@
 """Finding heartbeats with published detectors, which share nothing with any codec's own."""
 
-import re
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from cslearn.errors import CslearnError, suggest
 from cslearn.recording import Channel
+from cslearn.signal_names import named_signal
 
 Values = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -26,12 +25,6 @@ _REFRACTORY_SECONDS = 0.3
 _NEIGHBOURS = 4
 _SHAPE_SPAN = {"ecg": (-0.25, 0.4), "ppg": (-0.5, 0.9)}
 
-_NAMES = (
-    ("ppg", r"pleth|ppg|bvp"),
-    ("ecg", r"e[ck]g|^(lead ?|ml)?(i{1,3}|av[rlf]|v[1-9xyz]?|mcl\d)\b"),
-    (None, r"e[emo]g|resp"),
-)
-
 
 def signal_of(channel: Channel, stated: str | None = None) -> str | None:
     """Return `ecg`, `ppg` or None: by the channel's name, else as `stated`, else ECG if it is in millivolts.
@@ -40,11 +33,8 @@ def signal_of(channel: Channel, stated: str | None = None) -> str | None:
     """
     if stated is not None and stated not in SIGNALS:
         raise CslearnError(f"There is no signal {stated}. {suggest(str(stated), SIGNALS)}")
-    name = channel.name.strip().casefold()
-    for kind, pattern in _NAMES:
-        if re.search(pattern, name):
-            return kind
-    return stated or ("ecg" if channel.unit == "mV" else None)
+    kind = named_signal(channel.name) or stated or ("ecg" if channel.unit == "mV" else None)
+    return kind if kind in SIGNALS else None
 
 
 def obstacle(length: int, rate: float, kind: str) -> str:
@@ -95,6 +85,16 @@ def shapes(values: Values, beats: Indices, rate: float, kind: str) -> Values:
     """Return each beat free of wander and hiss, scaled so that the product of two is their correlation."""
     filtered = band_pass(values, rate, PULSE_BAND[0], QRS_BAND[1])
     return unit_rows(around(filtered, beats, rate, *_SHAPE_SPAN[kind]))
+
+
+def peaks(values: Values, beats: Indices, rate: float, reach: float, signs: Values) -> tuple[Values, Values]:
+    """Return the time and value of the extreme within `reach` seconds of each beat, timed between samples."""
+    near = around(values, beats, rate, -reach, reach) * signs[:, None]
+    top = near.argmax(axis=1) + beats - round(reach * rate)
+    left, middle, right = (around(values, top, rate, -1 / rate, 1 / rate) * signs[:, None]).T
+    curvature = left - 2 * middle + right
+    shift = np.divide(left - right, 2 * curvature, out=np.zeros(len(beats)), where=curvature < 0)
+    return (top + np.clip(shift, -0.5, 0.5)) / rate, middle * signs
 
 
 def unit_rows(rows: Values) -> Values:

@@ -10,6 +10,7 @@ from cslearn.evaluation.fidelity.reference import Reference
 from cslearn.evaluation.measures import Measures, measure
 from cslearn.evaluation.scoring import Score, mean_score, score_decoded
 from cslearn.evaluation.stretches import Stretch, typical_and_worst
+from cslearn.evaluation.tables import Cell
 from cslearn.recording import Recording
 
 
@@ -83,7 +84,7 @@ class Run:
                 "channel": channel.name,
                 **asdict(outcome.score),
                 **asdict(channel.measures),
-                **{key: channel.findings[key].cell for key in LABELS if key in channel.findings},
+                **_cells(channel.findings),
             }
             for outcome in self.outcomes
             for channel in outcome.channels
@@ -100,6 +101,12 @@ def examine(
         findings = {"stretch_error": error, **assess(before, after, reference, signal)}
         channels.append(ChannelOutcome(before.name, measure(before, after), findings, stretches))
     return Outcome(name, score_decoded(original, decoded, size), channels)
+
+
+def _cells(findings: Findings) -> dict[str, Cell]:
+    found = {key: findings[key] for key in LABELS if key in findings}
+    means = {key: finding.cell for key, finding in found.items()}
+    return means | {f"{key}_worst": finding.worst for key, finding in found.items()}
 
 
 def _plain(channel: ChannelOutcome) -> dict[str, Any]:

@@ -42,21 +42,26 @@ def publish(
 
     `more` adds keys to `results.json`; `rows` take the tables' place in `results.csv`.
     """
-    print("\n\n".join(table.text() for table in tables))
     plain = [{"title": table.title, "note": table.note, "rows": table.records()} for table in tables]
     rows = rows or [{"table": table.title, **record} for table in tables for record in table.records()]
     page = render(title, "", versions(), config, tables=tables, charts=charts)
     _save(run_dir, {"title": title, **(more or {}), "tables": plain}, rows, page, config)
+    _announce(tables, run_dir)
 
 
 def publish_runs(
-    title: str, scope: str, runs: Sequence[Run], config: Mapping[str, Any], run_dir: Path
+    title: str,
+    scope: str,
+    runs: Sequence[Run],
+    config: Mapping[str, Any],
+    run_dir: Path,
+    charts: Sequence[Chart] = (),
 ) -> None:
     """Print and save a codec's runs."""
-    print(f"{summary_table(runs, f'{title}. {scope}').text()}\n\n{fidelity_table(runs).text()}")
     results = {"title": title, "scope": scope, "runs": [run.plain() for run in runs]}
     rows = [row for run in runs for row in run.rows()]
-    _save(run_dir, results, rows, render(title, scope, versions(), config, runs=runs), config)
+    _save(run_dir, results, rows, render(title, scope, versions(), config, runs=runs, charts=charts), config)
+    _announce([summary_table(runs, f"{title}. {scope}"), fidelity_table(runs)], run_dir)
 
 
 def versions() -> dict[str, str]:
@@ -88,6 +93,11 @@ def _save(
         for name, text in files.items():
             # A file's name may hold bytes that are no UTF-8.
             (scratch / name).write_bytes(text.encode("utf-8", "replace"))
+
+
+def _announce(tables: Sequence[Table], run_dir: Path) -> None:
+    """Call this after saving, so that a closed pipe costs no results."""
+    print("\n\n".join(table.text() for table in tables))
     print(f"\nReport:  {run_dir / REPORT}\nFigures: {run_dir / RESULTS} and {ROWS}")
 
 

@@ -1,6 +1,7 @@
 """`cslearn evaluate`: a codec on a set of records, or the task that an experiment names."""
 
-from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tqdm import tqdm
@@ -8,14 +9,18 @@ from tqdm import tqdm
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import load_model, locate
 from cslearn.codecs.target import Target
-from cslearn.data.sets import Record
 from cslearn.errors import CslearnError, warn
 from cslearn.evaluation import choices
 from cslearn.evaluation.choices import Config
 from cslearn.evaluation.fidelity.reference import Reference
 from cslearn.evaluation.outcomes import Outcome, Run, examine
+from cslearn.evaluation.report.charts import rate_distortion, score_point
 from cslearn.evaluation.results import publish_runs, refuse_earlier_results
+from cslearn.evaluation.scoring import Score, mean_score, score
 from cslearn.recording import Recording
+
+# A single target draws no curve, so the baseline's is traced around it at these multiples of its size.
+_NEARBY = {"half the size": 0.5, "one and a half times the size": 1.5}
 
 
 def run_task(config: Config, run_dir: Path) -> None:
@@ -28,71 +33,98 @@ def evaluate(config: Config, run_dir: Path) -> None:
     """Score one model at each target, beside the baseline at the same size."""
     entry, targets = choices.chosen_entry(config), choices.chosen_targets(config)
     codecs = choices.variants(entry)
-    points = {
-        _point_name(swept, target): (codec, target) for swept, codec in codecs.items() for target in targets
-    }
-    baseline = None if config["baseline"] in (None, entry.label) else str(config["baseline"])
+    tallies = [
+        _Tally(_point_name(swept, codec, target), codec, target)
+        for swept, codec in codecs.items()
+        for target in targets
+    ]
+    baseline = str(config["baseline"])
+    rival = None if config["baseline"] is None else load_model(baseline)
+    matched = baseline != entry.label
     scope, records = choices.chosen_records(config)
-    own, rivals = _score_records(points, baseline, records, config)
-    runs = [Run(entry.label, point, outcomes) for point, outcomes in own.items()]
-    runs += [Run(str(baseline), f"same size as {point}", outcomes) for point, outcomes in rivals.items()]
+    with tqdm(
+        total=len(records) * len(tallies), desc="Scoring", unit="file", leave=False, disable=None
+    ) as bar:
+        for record in records:
+            sample = _Sample(
+                record.name, *choices.read_annotated(record, config["seconds"]), config["data"]["signal"]
+            )
+            for tally in tallies:
+                tally.add(sample, rival if matched else None, rival if len(tallies) == 1 else None)
+                bar.update()
+
+    runs, curve = [], []
+    for tally in tallies:
+        runs.append(Run(entry.label, tally.point, tally.own))
+        if len(tally.same_size) == len(records):
+            runs.append(
+                Run(baseline, f"same size as {tally.point}" if tallies[1:] else "same size", tally.same_size)
+            )
+        elif rival and matched and tally.lossy:
+            warn(f"{baseline} cannot make every record that small, so it is left out at {tally.point}.")
+        curve += [
+            score_point(baseline, name, mean_score(scores))
+            for name, scores in tally.nearby.items()
+            if len(scores) == len(records)
+        ]
+    charts = [rate_distortion(runs, curve)] if any(tally.lossy for tally in tallies) else []
     fixed = {key: value for key, value in entry.settings.items() if not isinstance(value, list)}
-    first = next(iter(codecs.values()))
+    title = f"{entry.label} {choices.describe_settings(fixed)}".strip()
+    first = tallies[0].codec
     used = {
         "method": first.method,
         "weights": first.fingerprint.hex() or None,
         "settings": dict(first.settings),
     }
-    title = f"{entry.label} {choices.describe_settings(fixed)}".strip()
-    publish_runs(title, f"Scored on {scope}.", runs, {**config, "codec": used}, run_dir)
+    publish_runs(title, f"Scored on {scope}.", runs, {**config, "codec": used}, run_dir, charts)
 
 
-def _point_name(swept: str, target: Target) -> str:
-    return swept if swept and target.empty else f"{swept} {choices.describe_target(target)}".strip()
+def _point_name(swept: str, codec: Codec, target: Target) -> str:
+    return swept if swept and target.empty else f"{swept} {choices.describe_coding(codec, target)}".strip()
 
 
-def _score_records(
-    points: Mapping[str, tuple[Codec, Target]],
-    baseline: str | None,
-    records: Sequence[Record],
-    config: Config,
-) -> tuple[dict[str, list[Outcome]], dict[str, list[Outcome]]]:
-    """Return the outcomes of the model and of the baseline at each point. Each record is read once."""
-    rival = None if baseline is None else load_model(baseline)
-    own: dict[str, list[Outcome]] = {point: [] for point in points}
-    rivals: dict[str, list[Outcome]] = {
-        point: []
-        for point, (codec, target) in points.items()
-        if rival and not target.exact and not (target.empty and codec.exact)
-    }
-    signal = config["data"]["signal"]
-    with tqdm(
-        total=len(records) * len(points), desc="Scoring", unit="file", leave=False, disable=None
-    ) as bar:
-        for record in records:
-            recording, reference = choices.read_annotated(record, config["seconds"])
-            for point, (codec, target) in points.items():
-                own[point].append(_through(codec, target, record.name, recording, reference, signal))
-                if rival and point in rivals:
-                    same_size = Target(cr=own[point][-1].score.cr)
-                    try:
-                        rivals[point].append(
-                            _through(rival, same_size, record.name, recording, reference, signal)
-                        )
-                    except CslearnError:
-                        warn(
-                            f"{baseline} cannot make {record.name} that small, so it is left out at {point}."
-                        )
-                        del rivals[point]
-                bar.update()
-    return own, rivals
+@dataclass(frozen=True)
+class _Sample:
+    """A record that has been read."""
+
+    name: str
+    recording: Recording
+    reference: Reference
+    signal: str | None
+
+    def through(self, codec: Codec, target: Target) -> Outcome:
+        try:
+            data = codec.compress(self.recording, target)
+            decoded = codec.decompress(data)
+        except CslearnError as error:
+            raise CslearnError(f"{self.name}: {choices.as_overrides(error)}") from error
+        return examine(self.name, self.recording, decoded, len(data), self.reference, self.signal)
 
 
-def _through(
-    codec: Codec, target: Target, name: str, recording: Recording, reference: Reference, signal: str | None
-) -> Outcome:
-    try:
-        data = codec.compress(recording, target)
-        return examine(name, recording, codec.decompress(data), len(data), reference, signal)
-    except CslearnError as error:
-        raise CslearnError(f"{name}: {choices.as_overrides(error)}") from error
+@dataclass
+class _Tally:
+    """What has been measured so far at one point of the curve."""
+
+    point: str
+    codec: Codec
+    target: Target
+    own: list[Outcome] = field(default_factory=list)
+    same_size: list[Outcome] = field(default_factory=list)
+    nearby: dict[str, list[Score]] = field(default_factory=lambda: {name: [] for name in _NEARBY})
+
+    @property
+    def lossy(self) -> bool:
+        exact = self.target.lossless or self.target.max_error == 0 or (self.target.empty and self.codec.exact)
+        return not exact
+
+    def add(self, sample: _Sample, rival: Codec | None, backdrop: Codec | None) -> None:
+        """Score a record, `rival` at its size and `backdrop` around that, where they can reach it."""
+        self.own.append(sample.through(self.codec, self.target))
+        ratio = self.own[-1].score.cr
+        if rival and self.lossy:
+            with suppress(CslearnError):
+                self.same_size.append(sample.through(rival, Target(cr=ratio)))
+        if backdrop and self.lossy:
+            for name, factor in _NEARBY.items():
+                with suppress(CslearnError):
+                    self.nearby[name].append(score(backdrop, sample.recording, Target(cr=ratio / factor)))

@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from cslearn.evaluation.biometrics.fiducials import ECG_SPAN, Landmarks, ecg_landmarks, ppg_landmarks
-from cslearn.evaluation.detectors import Indices, Values, around, band_pass, detect, obstacle, unit_rows
+from cslearn.evaluation.detectors import (
+    Indices,
+    Values,
+    around,
+    band_pass,
+    detect,
+    obstacle,
+    peaks,
+    unit_rows,
+)
 from cslearn.recording import Channel
 from cslearn.transforms.denoise import denoise_dwt
 
@@ -19,9 +28,10 @@ DISTANCES = {
 }
 AMPLITUDES = {"ecg": "Q-R S-R PB-P P-Q T-TB T-S", "ppg": "PS-P P-PD V-VS PD-V"}
 
-_BANDS = {"ecg": (1.0, 40.0), "ppg": (0.5, 12.0)}
+_BANDS = {"ecg": (0.6, 30.0), "ppg": (0.5, 12.0)}
 _DENOISED_ABOVE = {"ecg": 30, "ppg": 8}  # Hz; the wavelet levels that lie higher are thresholded
 _PEAK_REACH = 0.05
+_CORE = {"ecg": 0.06, "ppg": 0.2}  # seconds either side of the peak by which beats are laid over one another
 # Seconds from the peak at which a whole beat is read. They crowd at the QRS and stop within the T wave,
 # whose end moves with the heart rate. Band and span were chosen on ECG-ID's third to fifth recordings.
 _WHOLE_TIMES = {
@@ -56,7 +66,8 @@ def extract(channel: Channel, kind: str) -> Features:
         ]
     paper = np.array([_between(marks, denoised, rate, kind) for marks in landmarks])
     # A beat's level and height say more of the sensor than of the person.
-    shapes = np.interp(beats[whole, None] + _WHOLE_TIMES[kind] * rate, np.arange(len(filtered)), filtered)
+    times = _best_fits(filtered, beats, rate, kind)[whole, None] + _WHOLE_TIMES[kind]
+    shapes = np.interp(times * rate, np.arange(len(filtered)), filtered)
     return {PAPER: paper.reshape(-1, paper_feature_count(kind)), WHOLE: unit_rows(shapes)}
 
 
@@ -68,6 +79,13 @@ def _aligned(values: Values, beats: Indices, rate: float) -> Indices:
     """Move each mark to the highest sample near it."""
     tops = around(values, beats, rate, -_PEAK_REACH, _PEAK_REACH).argmax(axis=1)
     return np.clip(beats + tops - round(_PEAK_REACH * rate), 0, len(values) - 1)
+
+
+def _best_fits(values: Values, beats: Indices, rate: float, kind: str) -> Values:
+    """Return when each beat best matches the median one. That is steadier than its highest sample."""
+    median = np.median(around(values, beats, rate, -_CORE[kind], _CORE[kind]), axis=0)
+    fit = np.correlate(values, median - median.mean(), "same")
+    return peaks(fit, beats, rate, _PEAK_REACH, np.ones(len(beats)))[0]
 
 
 def _between(marks: Landmarks, values: Values, rate: float, kind: str) -> list[float]:

@@ -15,7 +15,9 @@ from cslearn.evaluation.detectors import Values
 Beats = Mapping[str, Values]  # each person's `[beats, features]`
 
 FOLDS = 10
-_PENALTY = 10.0  # the SVM's C; fixed, since one recording a person allows no honest search
+# The SVM's C, and its gamma times the number of features. Both were chosen on ECG-ID's third to fifth
+# recordings and stay fixed, since one enrolment a person allows no honest search.
+_PENALTY, _SHARPNESS = 10.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,15 @@ def ten_fold(beats: Beats) -> Accuracy:
     return _accuracy(list(beats), people, named)
 
 
-def _classifier() -> Pipeline:
+def _classifier(features: int) -> Pipeline:
     # libsvm trains a machine for each pair of people and counts their votes.
-    return make_pipeline(StandardScaler(), SVC(C=_PENALTY, kernel="rbf"))
+    return make_pipeline(StandardScaler(), SVC(C=_PENALTY, kernel="rbf", gamma=_SHARPNESS / features))
 
 
 def _named(features: Values, people: NDArray[np.str_], unseen: Values) -> NDArray[np.str_]:
     if len(set(people)) < 2 or not len(unseen):
         return np.full(len(unseen), "")
-    return _classifier().fit(features, people).predict(unseen)
+    return _classifier(features.shape[1]).fit(features, people).predict(unseen)
 
 
 def _stacked(beats: Beats) -> tuple[Values, NDArray[np.str_]]:

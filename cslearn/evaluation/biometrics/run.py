@@ -102,7 +102,7 @@ def run_trial(config: choices.Config, data: choices.Config) -> Trial:
     description = (
         f"{len(subjects)} people of {data['name']}: {len(subjects) - halved} tested on a second recording, "
         f"{halved} on the end of their only one.\n"
-        f"The codec is {setting}, {choices.describe_target(targets[0])}: "
+        f"The codec is {setting}, {choices.describe_coding(codec, targets[0])}: "
         f"{show(score.bits_per_sample)} bits per sample, PRDN {show(score.prdn)}."
     )
     return Trial(people[0].kind, subjects, score, description)

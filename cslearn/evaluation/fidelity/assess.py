@@ -3,7 +3,7 @@
 from cslearn.evaluation.detectors import likeness, obstacle, signal_of
 from cslearn.evaluation.fidelity import ecg, ppg
 from cslearn.evaluation.fidelity.beats import Pair
-from cslearn.evaluation.fidelity.findings import Finding, Findings
+from cslearn.evaluation.fidelity.findings import NO_BEATS, Finding, Findings
 from cslearn.evaluation.fidelity.reference import Reference
 from cslearn.recording import Channel
 
@@ -25,7 +25,7 @@ def assess(original: Channel, decoded: Channel, reference: Reference, signal: st
     findings = ecg.against_annotations(pair, reference) if kind == "ecg" else {}
     vouched = kind == "ecg" and not reference.absent and pair.beats.size
     if not vouched and likeness(pair.original, pair.beats, pair.rate, kind) < _HEARTBEAT_LIKENESS:
-        return findings | dict.fromkeys(detected, Finding(reason="no heartbeats were found in the original"))
+        return findings | dict.fromkeys(detected, NO_BEATS)
     return findings | (
         ecg.against_original(pair, original.unit) if kind == "ecg" else ppg.against_original(pair)
     )

@@ -74,22 +74,12 @@ def rate_error(pair: Pair) -> Finding:
     return by_stretch(known.astype(np.float64) * STRETCH_SECONDS, np.abs(before - after)[known])
 
 
-def peaks(values: Values, beats: Indices, rate: float, reach: float, signs: Values) -> tuple[Values, Values]:
-    """Return the time and value of the extreme within `reach` seconds of each beat, timed between samples."""
-    near = around(values, beats, rate, -reach, reach) * signs[:, None]
-    top = near.argmax(axis=1) + beats - round(reach * rate)
-    left, middle, right = (around(values, top, rate, -1 / rate, 1 / rate) * signs[:, None]).T
-    curvature = left - 2 * middle + right
-    shift = np.divide(left - right, 2 * curvature, out=np.zeros(len(beats)), where=curvature < 0)
-    return (top + np.clip(shift, -0.5, 0.5)) / rate, middle * signs
-
-
 def _rates(pair: Pair, beats: Indices) -> Values:
     """Return the beats a minute of each stretch, or 0 where it holds no interval."""
     unbroken = pair.unbroken(beats)
     stretches = (beats[1:][unbroken] / pair.rate // STRETCH_SECONDS).astype(np.int64)
     count = int(len(pair.original) / pair.rate // STRETCH_SECONDS) + 1
-    seconds = np.bincount(stretches, np.diff(beats)[unbroken] / pair.rate, count)
+    seconds = np.bincount(stretches, np.diff(beats)[unbroken], count) / pair.rate
     return np.divide(
         60 * np.bincount(stretches, minlength=count), seconds, out=np.zeros(count), where=seconds > 0
     )

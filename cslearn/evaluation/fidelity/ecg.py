@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from cslearn.evaluation.detectors import MATCH_SECONDS, Values, around
-from cslearn.evaluation.fidelity.beats import BEAT_SPAN, Pair, agreement, detection, peaks, rate_error
-from cslearn.evaluation.fidelity.findings import AGREEMENT, DETECTION, Finding, Findings, by_stretch
+from cslearn.evaluation.detectors import MATCH_SECONDS, Values, around, peaks
+from cslearn.evaluation.fidelity.beats import BEAT_SPAN, Pair, agreement, detection, rate_error
+from cslearn.evaluation.fidelity.findings import AGREEMENT, DETECTION, NO_BEATS, Finding, Findings, by_stretch
 from cslearn.evaluation.fidelity.reference import CLASSES, Reference
 from cslearn.evaluation.measures import percent
 
@@ -39,13 +39,15 @@ def against_annotations(pair: Pair, reference: Reference) -> Findings:
         findings |= dict(
             zip((f"f1{ending}", f"sensitivity{ending}", f"precision{ending}"), scores, strict=True)
         )
+    if not pair.beats.size:  # scores of zero would blame the codec for the detector
+        findings = dict.fromkeys(DETECTION, NO_BEATS)
     for name in CLASSES:
         beats = marks[usable & (reference.classes == name)]
         before, after = (
             around(values, beats, pair.rate, *BEAT_SPAN) for values in (pair.original, pair.decoded)
         )
         energies = np.stack([np.square(before - after).mean(axis=1), before.var(axis=1)], axis=1)
-        absent = Finding(reason="no beat of this class")
+        absent = Finding(reason="there is no beat of this class")
         findings[name] = by_stretch(beats / pair.rate, energies, _prdn) if beats.size else absent
     return findings
 

@@ -58,6 +58,7 @@ class Finding:
 
 
 Findings = dict[str, Finding]
+NO_BEATS = Finding(reason="no heartbeats were found in the original")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def by_stretch(
 ) -> Finding:
     """Reduce rows of events, and again those of each ten seconds that has at least `fewest`."""
     if len(rows) < fewest:
-        return Finding(reason="too few beats to compare")
+        return Finding(reason="there are too few beats to compare")
     order = np.argsort(times, kind="stable")
     stretches, firsts = np.unique(times[order] // STRETCH_SECONDS, return_index=True)
     groups = zip(stretches, np.split(rows[order], firsts[1:]), strict=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cslearn.evaluation.detectors import Values, around
-from cslearn.evaluation.fidelity.beats import Pair, agreement, peaks, rate_error
+from cslearn.evaluation.detectors import Values, around, peaks
+from cslearn.evaluation.fidelity.beats import Pair, agreement, rate_error
 from cslearn.evaluation.fidelity.findings import AGREEMENT, Findings, by_stretch
 
 DETECTED = (*AGREEMENT, "pulse_timing", "pulse_amplitude", "pulse_rate")

@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -54,7 +55,16 @@ class Timed:
 def run_jobs(jobs: Sequence[Job], folder: Path, workers: int) -> list[Timed | str]:
     """Return each job's result, or why it has none. Results already in `folder` are not computed again."""
     work = partial(_result, folder)
-    progress = partial(tqdm, total=len(jobs), desc="Leaderboard", unit="file", smoothing=0, mininterval=1)
+    pause = 0.5 if sys.stderr.isatty() else 30  # an hour's log should show progress without being flooded
+    progress = partial(
+        tqdm,
+        total=len(jobs),
+        desc="Leaderboard",
+        unit="file",
+        smoothing=0,
+        mininterval=pause,
+        maxinterval=pause,
+    )
     if workers == 1:
         try:
             return list(progress(map(work, jobs)))

@@ -12,6 +12,8 @@ from cslearn.evaluation.tables import Cell, Table
 
 WHOLE, LOSSLESS, EXCERPT = "whole", "lossless", "excerpt"
 
+_ENCODING, _DECODING = "Encoding, × real time", "Decoding, × real time"
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -71,34 +73,22 @@ class Board:
         codecs: dict[tuple[str, float | None], dict[float | None, Standing]] = {}
         for one in self.standings:
             codecs.setdefault((one.model, one.ratio), {})[one.asked_prdn] = one
-        return sorted(codecs.values(), key=lambda own: self._middle(own).bits_per_sample or math.inf)
+        return sorted(codecs.values(), key=lambda own: own[self._middle].bits_per_sample or math.inf)
 
-    def _middle(self, own: Mapping[float | None, Standing]) -> Standing:
+    @property
+    def _middle(self) -> float | None:
+        """The PRDN at which codecs are ranked and timed; None is lossless."""
         asked = self._asked()
-        return own[asked[(len(asked) - 1) // 2] if asked else None]
+        return asked[(len(asked) - 1) // 2] if asked else None
 
     def _whole(self) -> tuple[list[str], list[list[Cell]]]:
         rows: list[list[Cell]] = []
         for own in self._by_codec():
-            middle, sizes = self._middle(own), [own[asked].bits_per_sample for asked in self._asked()]
-            rows.append(
-                [
-                    middle.model,
-                    *sizes,
-                    middle.cr,
-                    _whole(middle.encoding_speed),
-                    _whole(middle.decoding_speed),
-                ]
-            )
-        at = self._asked()[(len(self._asked()) - 1) // 2]
-        sizes_at = [f"PRDN {asked:g}" for asked in self._asked()]
-        return [
-            "Model",
-            *sizes_at,
-            f"CR at PRDN {at:g}",
-            "Encoding, × real time",
-            "Decoding, × real time",
-        ], rows
+            middle = own[self._middle]
+            speeds = _rounded(middle.encoding_speed), _rounded(middle.decoding_speed)
+            rows.append([middle.model, *self._sizes(own), middle.cr, *speeds])
+        sizes = [f"PRDN {asked:g}" for asked in self._asked()]
+        return ["Model", *sizes, f"CR at PRDN {self._middle:g}", _ENCODING, _DECODING], rows
 
     def _lossless(self) -> tuple[list[str], list[list[Cell]]]:
         ranked = [own[None] for own in self._by_codec()]
@@ -107,24 +97,20 @@ class Board:
         ]
 
     def _excerpt(self) -> tuple[list[str], list[list[Cell]]]:
-        rows: list[list[Cell]] = []
+        """Sensing methods follow the others, ratio by ratio, ranked by what they recover unaided."""
+        ranked: list[tuple[tuple[float, float], list[Cell]]] = []
         for own in self._by_codec():
-            middle = self._middle(own)
-            alone, sizes = (
-                own.get(None, Standing(middle.model)),
-                [own[asked].bits_per_sample for asked in self._asked()],
-            )
-            speed = _whole(middle.decoding_speed)
-            rows.append([middle.model, middle.ratio, alone.prdn, alone.bits_per_sample, *sizes, speed])
-        sizes_at = [f"Bits at PRDN {asked:g}" for asked in self._asked()]
-        return [
-            "Model",
-            "M/N",
-            "PRDN, codes alone",
-            "Bits, codes alone",
-            *sizes_at,
-            "Decoding, × real time",
-        ], rows
+            middle = own[self._middle]
+            alone = own.get(None, Standing(middle.model))
+            rank = (0.0, 0.0) if middle.ratio is None else (middle.ratio, alone.prdn or math.inf)
+            figures = [alone.prdn, alone.bits_per_sample, *self._sizes(own), _rounded(middle.decoding_speed)]
+            ranked.append((rank, [middle.model, middle.ratio, *figures]))
+        sizes = [f"Bits at PRDN {asked:g}" for asked in self._asked()]
+        columns = ["Model", "M/N", "PRDN, codes alone", "Bits, codes alone", *sizes, _DECODING]
+        return columns, [row for _, row in sorted(ranked, key=lambda pair: pair[0])]
+
+    def _sizes(self, own: Mapping[float | None, Standing]) -> list[Cell]:
+        return [own[asked].bits_per_sample for asked in self._asked()]
 
 
 def _label(standing: Standing) -> str:
@@ -132,6 +118,6 @@ def _label(standing: Standing) -> str:
     return asked if standing.ratio is None else f"M/N {standing.ratio:g}, {asked}"
 
 
-def _whole(speed: float | None) -> int | None:
+def _rounded(speed: float | None) -> int | None:
     """Keep two digits, since timings do not repeat more closely."""
     return None if speed is None else round(float(f"{speed:.2g}"))

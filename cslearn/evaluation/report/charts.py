@@ -12,6 +12,7 @@ from cslearn.evaluation.scoring import Score
 from cslearn.evaluation.stretches import Stretch
 
 _MOST_SAMPLES = 5000  # of a stretch: more than a screen has pixels, and few enough to keep the page small
+_MOST_CHANNELS = 64  # over all runs; each adds about 40 kB to the page
 
 SIZES = {"bits_per_sample": "Bits per sample", "cr": "Compression ratio"}
 DISTORTIONS = {
@@ -54,8 +55,9 @@ def score_point(series: str, label: str, score: Score, *, joined: bool = True) -
     return Point(series, label, {key: getattr(score, key) for key in (*SIZES, *DISTORTIONS)}, joined)
 
 
-def rate_distortion(runs: Sequence[Run]) -> Chart:
-    points = [score_point(run.model, run.point, run.mean) for run in runs]
+def rate_distortion(runs: Sequence[Run], more: Sequence[Point]) -> Chart:
+    """Draw each run's mean and its records, with `more` points that belong to no run."""
+    points = [*(score_point(run.model, run.point, run.mean) for run in runs), *more]
     points += [
         score_point(run.model, f"{outcome.record}, {run.point}", outcome.score, joined=False)
         for run in runs
@@ -65,14 +67,33 @@ def rate_distortion(runs: Sequence[Run]) -> Chart:
     return Chart("Rate and distortion", SIZES, DISTORTIONS, points)
 
 
-def traces(run: Run) -> list[dict[str, Any]]:
-    """Return the median channel's median stretch, and the worst stretch of any channel."""
-    channels = [(name, channel.stretches) for name, channel in run.channels().items() if channel.stretches]
-    if not channels:
+def views(runs: Sequence[Run]) -> list[list[dict[str, Any]]]:
+    """Return the pairs of stretches that the reader can choose from in each run.
+
+    The first is the median channel's median stretch with the worst of all. Each channel's own follow.
+    """
+    every_channel = sum(len(run.channels()) for run in runs) <= _MOST_CHANNELS
+    return [_views(run, every_channel) for run in runs]
+
+
+def _views(run: Run, every_channel: bool) -> list[dict[str, Any]]:
+    stretches = {name: one.stretches for name, one in run.channels().items() if one.stretches}
+    if not stretches:
         return []
-    typical = sorted(channels, key=lambda named: named[1][0].error)[(len(channels) - 1) // 2]
-    worst = max(channels, key=lambda named: named[1][1].error)
-    return [_trace("Typical", typical[0], typical[1][0]), _trace("Worst", worst[0], worst[1][1])]
+    typical = sorted(stretches, key=lambda name: stretches[name][0].error)[(len(stretches) - 1) // 2]
+    pairs = [("All channels", typical, max(stretches, key=lambda name: stretches[name][1].error))]
+    if every_channel and len(stretches) > 1:
+        pairs += [(name, name, name) for name in stretches]
+    return [
+        {
+            "label": label,
+            "traces": [
+                _trace("Typical", one, stretches[one][0]),
+                _trace("Worst", other, stretches[other][1]),
+            ],
+        }
+        for label, one, other in pairs
+    ]
 
 
 def _trace(kind: str, name: str, stretch: Stretch) -> dict[str, Any]:

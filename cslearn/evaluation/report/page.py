@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,21 @@ import jinja2
 import yaml
 
 from cslearn.evaluation.outcomes import Run
-from cslearn.evaluation.report.charts import Chart, rate_distortion, traces
-from cslearn.evaluation.report.run_tables import findings_table, record_table, summary_table
+from cslearn.evaluation.report.charts import Chart, views
+from cslearn.evaluation.report.run_tables import (
+    channel_table,
+    fidelity_table,
+    findings_table,
+    record_table,
+    summary_table,
+)
 from cslearn.evaluation.tables import Table, show
 
 _FOLDER = Path(__file__).parent
 _HEADLINES = {
-    "f1": "beat F1, %",
-    "beats_kept": "of beats kept, %",
-    "st_level": "µV ST-level error",
-    "pulse_timing": "ms pulse timing error",
+    "beats_kept": "beats kept, %",
+    "st_level": "ST-level error, µV",
+    "pulse_timing": "pulse timing error, ms",
 }
 
 
@@ -34,10 +40,11 @@ def render(
     charts: Sequence[Chart] = (),
 ) -> str:
     """Return the page of a codec's runs, or of an experiment's tables and charts."""
-    if len(runs) > 1 or any(len(run.outcomes) > 1 for run in runs):
-        charts = [rate_distortion(runs)]
     if len(runs) > 1:
-        tables = [summary_table(runs, "Every run")]
+        tables = [
+            summary_table(runs, "Every run"),
+            replace(fidelity_table(runs), title="Fidelity of every run"),
+        ]
     script, style, template = (
         (_FOLDER / name).read_text(encoding="utf-8") for name in ("report.js", "report.css", "report.html")
     )
@@ -49,7 +56,7 @@ def render(
         runs=[_run_section(run) for run in runs],
         tables=tables,
         charts=charts,
-        drawn={"charts": [chart.plain() for chart in charts], "traces": [traces(run) for run in runs]},
+        drawn={"charts": [chart.plain() for chart in charts], "views": views(runs)},
         versions=versions,
         config=yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True, default_flow_style=None),
         script=script,
@@ -66,10 +73,9 @@ def _run_section(run: Run) -> dict[str, Any]:
         (mean.prdn, "PRDN, %"),
     ]
     found = [key for key in _HEADLINES if key in fidelity and fidelity[key].measured]
-    cards += [(fidelity[key].finding.value, _HEADLINES[key]) for key in found[-2:]]
+    cards += [(fidelity[key].finding.value, _HEADLINES[key]) for key in found]
     return {
         "label": show(run.label),
         "cards": [(show(value), caption) for value, caption in cards],
-        "fidelity": findings_table(run),
-        "records": record_table(run),
+        "tables": [findings_table(run), record_table(run), *[channel_table(run)] * (len(run.channels()) > 1)],
     }

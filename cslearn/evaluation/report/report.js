@@ -15,6 +15,7 @@ function add(parent, tag, attributes = {}, text = "") {
 }
 
 const short = (value) => (value === null ? "∞" : String(Number(value.toPrecision(4))));
+const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 const tip = add(document.body, "div", { class: "tip", hidden: "" });
 
 function showTip(event, lines) {
@@ -26,12 +27,14 @@ function showTip(event, lines) {
 }
 
 // Maps the range of `values` onto the pixels `from` to `to`, with round ticks.
-function scale(values, from, to, { log = false, pad = 0.06, count = 5 } = {}) {
+function scale(values, from, to, { log = false, pad = 0.06, count = 5, least = 0 } = {}) {
   const warp = log ? Math.log10 : (value) => value;
   let low = values.reduce((a, b) => Math.min(a, warp(b)), Infinity);
   let high = values.reduce((a, b) => Math.max(a, warp(b)), -Infinity);
   if (low > high) low = high = 0;
-  const margin = (high - low) * pad + (high === low ? Math.abs(low) * 0.1 || 0.5 : 0);
+  // `least` keeps a trifling difference from filling the whole axis.
+  const narrowest = least * (log ? 1 : Math.abs(high)) || (high === low ? 1 : 0);
+  const margin = Math.max((high - low) * pad, (narrowest - (high - low)) / 2);
   low -= margin;
   high += margin;
   const place = (value) => from + ((warp(value) - low) / (high - low)) * (to - from);
@@ -94,7 +97,7 @@ function chart(holder, { across, up, points }) {
     const [x, y] = [[sideways, LEFT, svg.clientWidth - RIGHT], [upward, 358, 8]].map(([select, from, to]) => {
       const values = shown.map((point) => point.values[select.value]);
       const log = scaling.value === "log" && !select.value.includes("snr") && values.every((value) => value > 0);
-      return scale(values, from, to, { log });
+      return scale(values, from, to, { log, least: 0.3 });
     });
     axes(svg, x, y, sideways.selectedOptions[0].text, upward.selectedOptions[0].text);
     placed = shown.map((point) => ({ ...point, at: [x(point.values[sideways.value]), y(point.values[upward.value])] }));
@@ -142,7 +145,7 @@ function stretch(holder, trace) {
   const missing = new Set(trace.missing), time = (at) => trace.start + at / trace.rate;
   const figure = add(holder, "figure"), caption = add(figure, "figcaption");
   add(caption, "b", {}, trace.kind);
-  add(caption, "span", { class: "name" }, `${trace.name}: error ${short(trace.error)}% of the record's spread`);
+  add(caption, "span", { class: "name" }, `${trace.name} at ${clock(trace.start)}: error ${short(trace.error)}% of the record's spread`);
   for (const [name, colour] of [["original", "original"], ["decoded", "accent"], ["error", "error"]])
     add(caption, "span", { class: "key", style: `--colour:var(--${colour})` }, name);
   const svg = add(figure, "svg", { height: 270, role: "img", "aria-label": `${trace.kind} stretch of ${trace.name}` });
@@ -185,6 +188,23 @@ function stretch(holder, trace) {
   };
   svg.onpointerleave = (event) => ((anchor = null), band.setAttribute("width", 0), showTip(event));
   svg.ondblclick = () => ((span = [0, original.length - 1]), draw());
+  return draw;
+}
+
+function stretches(holder, views) {
+  if (!views.length) return void add(holder, "p", {}, "Every sample is missing.");
+  const select = add(add(holder, "div", { class: "controls" }), "select", { "aria-label": "Channel" });
+  for (const view of views) add(select, "option", {}, view.label);
+  select.hidden = views.length < 2;
+  const figures = add(holder, "div");
+  let draws;
+  const choose = () => {
+    figures.replaceChildren();
+    draws = views[select.selectedIndex].traces.map((trace) => stretch(figures, trace));
+  };
+  const draw = () => draws.forEach((one) => one());
+  select.onchange = () => (choose(), draw());
+  choose();
   redraws.push(draw);
 }
 
@@ -202,7 +222,7 @@ function sortBy(heading) {
 
 const redraw = () => redraws.forEach((draw) => draw());
 document.querySelectorAll(".chart").forEach((holder, index) => chart(holder, drawn.charts[index]));
-document.querySelectorAll(".traces").forEach((holder, index) => drawn.traces[index].forEach((trace) => stretch(holder, trace)));
+document.querySelectorAll(".traces").forEach((holder, index) => stretches(holder, drawn.views[index]));
 for (const heading of document.querySelectorAll("th")) {
   heading.tabIndex = 0;
   heading.onclick = () => sortBy(heading);

@@ -1,9 +1,9 @@
 """The tables of a codec's runs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from cslearn.evaluation.fidelity.findings import LABELS, NOT_MEASURED, SetFinding
+from cslearn.evaluation.fidelity.findings import LABELS, NOT_MEASURED, Finding, SetFinding
 from cslearn.evaluation.outcomes import Run
 from cslearn.evaluation.tables import Cell, Table
 
@@ -18,6 +18,10 @@ _DISTORTIONS = {
     "correlation": "Correlation",
     "matching_rate": "Matching %",
 }
+_BY_CHANNEL = (
+    *("stretch_error", "f1_original", "f1", "beats_kept", "r_timing", "st_level"),
+    *("supraventricular_beats", "ventricular_beats", "pulse_timing", "pulse_amplitude"),
+)
 
 
 def summary_table(runs: Sequence[Run], title: str) -> Table:
@@ -43,39 +47,69 @@ def record_table(run: Run) -> Table:
 
 
 def fidelity_table(runs: Sequence[Run]) -> Table:
-    """Return the means of every run side by side, the baseline's after the model's."""
+    """Return every run's means side by side, each with its worst ten seconds."""
     summaries = [run.fidelity() for run in runs]
     rows: list[list[Cell]] = []
-    unmeasured: dict[str, list[str]] = {}
+    unmeasured = {}
     for key in summaries[0]:
         findings = [summary[key].finding for summary in summaries]
         if all(finding.reason for finding in findings):
-            unmeasured.setdefault(findings[0].reason, []).append(LABELS[key].split(",")[0])
+            unmeasured[key] = findings[0].reason
         else:
-            rows.append([LABELS[key], *(NOT_MEASURED if one.reason else one.value for one in findings)])
-    note = "\n".join(f"Not measured ({reason}): {', '.join(names)}." for reason, names in unmeasured.items())
-    columns = [run.point if run.model == runs[0].model else run.model for run in runs]
+            rows.append([LABELS[key], *(cell for one in findings for cell in (_mean(one), one.worst))])
+    # A baseline follows the point whose size it shares.
+    curve = sum(run.model == runs[0].model for run in runs) > 1
+    names = [run.point if curve and run.model == runs[0].model else run.model for run in runs]
+    columns = [column for name in names for column in (name, "worst")]
+    note = "\n".join(["Means, each beside its worst ten seconds.", *_reasons(unmeasured)])
     return Table("Clinical fidelity", ["Measure", *columns], rows, note)
+
+
+def channel_table(run: Run) -> Table:
+    """Return the main findings of each channel, which a mean over a set can hide."""
+    channels, summary = run.channels(), run.fidelity()
+    keys = [key for key in _BY_CHANNEL if key in summary and summary[key].measured]
+    rows = [
+        [name, *(_mean(channel.findings.get(key, Finding())) for key in keys)]
+        for name, channel in channels.items()
+    ]
+    return Table("Fidelity by channel", ["Channel", *(LABELS[key] for key in keys)], rows)
 
 
 def findings_table(run: Run) -> Table:
     """Return one run's findings with their worst stretches."""
-    channels = len(run.channels())
-    rows = [[LABELS[key], *_finding_cells(one, channels)] for key, one in run.fidelity().items()]
-    return Table("Clinical fidelity", ["Measure", "Mean", "Worst 10 s", "Where, or why not"], rows)
+    channels, summary = len(run.channels()), run.fidelity()
+    rows: list[list[Cell]] = [
+        [LABELS[key], one.finding.value, one.finding.worst, _where(one, channels)]
+        for key, one in summary.items()
+        if one.measured
+    ]
+    note = "\n".join(_reasons({key: one.finding.reason for key, one in summary.items() if not one.measured}))
+    return Table("Clinical fidelity", ["Measure", "Mean", "Worst 10 s", "Where"], rows, note)
 
 
-def _finding_cells(summary: SetFinding, channels: int) -> list[Cell]:
+def _reasons(unmeasured: Mapping[str, str]) -> list[str]:
+    """Return a line for each reason, naming the measures that it rules out."""
+    names: dict[str, list[str]] = {}
+    for key, reason in unmeasured.items():
+        if not key.endswith("_original"):
+            names.setdefault(reason, []).append(LABELS[key].split(",")[0])
+    return [f"{', '.join(own)}: {NOT_MEASURED}, since {reason}." for reason, own in names.items()]
+
+
+def _mean(finding: Finding) -> Cell:
+    return NOT_MEASURED if finding.reason else finding.value
+
+
+def _where(summary: SetFinding, channels: int) -> str:
     finding = summary.finding
-    if finding.reason:
-        return [NOT_MEASURED, None, finding.reason]
     places = []
     if not math.isnan(finding.worst_at):
         minutes, seconds = divmod(round(finding.worst_at), 60)
         places.append(f"{summary.worst_in} at {minutes}:{seconds:02}")
     if summary.measured < channels:
         places.append(f"measured on {summary.measured} of {channels} channels")
-    return [finding.value, finding.worst, "; ".join(places)]
+    return "; ".join(places)
 
 
 def _cells(source: object, columns: dict[str, str]) -> list[Cell]:
