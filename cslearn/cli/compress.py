@@ -75,7 +75,7 @@ def _jobs(folder: Path, output: Path) -> list[batch.Job]:
         listed = ", ".join(f"{count} {kind}" for kind, count in kinds[:5]) + ", ..." * (len(kinds) > 5)
         warn(f"Keep the annotations and other files in {folder}, which are not stored: {listed}.")
     stems = [path.with_name(Path(path.name.removesuffix(".gz")).stem) for path in recordings]
-    # a.csv and a.edf keep their extensions, so that neither replaces the other, whatever the file system's case.
+    # a.csv and a.edf keep their extensions, so that neither replaces the other on any file system.
     uses = Counter(str(path).lower() for path in (*stems, *recordings))
     return [
         (path, output / f"{(stem if uses[str(stem).lower()] == 1 else path).relative_to(folder)}.csl")

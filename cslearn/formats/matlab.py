@@ -122,9 +122,8 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
     if left := [
         name for name in arrays if name not in signals and not _TIME.fullmatch(name.rpartition(".")[2])
     ]:
-        warn(
-            f"{path}: the longest arrays are read. Left out: {', '.join(left[:8])}{', ...' * (len(left) > 8)}."
-        )
+        listed = ", ".join(left[:8]) + ", ..." * (len(left) > 8)
+        warn(f"{path}: the longest arrays are read. Left out: {listed}.")
     if not (fs or rate or times):
         raise CslearnError(f"{path} has no fs, no t and no .info file, so its rate is unknown. Pass --fs.")
     timing = settle_timing(path, fs, rate, times)

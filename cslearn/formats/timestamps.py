@@ -16,6 +16,7 @@ _SAMPLE = 200_000  # rows on which statistics are taken
 _WINDOW = 32  # rows that show how far timestamps wander from one moment to the next
 _RARE = 0.02
 _REFITS = 4
+_LEAST_TICKS = 4
 _LONGEST_BURST = 256
 _MOST_CANDIDATES = 100_000
 
@@ -58,6 +59,8 @@ def fit_clock(times: Floats) -> Clock:
     # A stray is a stall or a true change of pace, which must not widen the choice of round rates.
     strays = band > 3 * longest
     doubt = min(band, 3 * longest) / (step * rows_spanned) + 1e-12
+    if disordered > len(times) / 2:
+        doubt = max(doubt, 1 / rows_spanned)  # a tick falls anywhere between two rows
     rare = disordered < _RARE * len(times) and np.median(np.abs(steps[:_SAMPLE] - step)) < step / 20
     return Clock(step, float(doubt), rows, lengths, bool(found), band * strays, disordered * bool(rare))
 
@@ -68,6 +71,10 @@ def _fit_step(times: Floats, gap_rows: Rows, longest: float) -> tuple[float, flo
     Return the slope, the band about the lines of all rows and of those fitted, and the longest stretch.
     """
     picked = np.unique(np.linspace(0, len(times) - 1, min(len(times), _SAMPLE)).astype(np.intp))
+    # A clock of whole seconds is right only in the rows at which it ticks.
+    ticks = np.flatnonzero(times[1:] != times[:-1]) + 1
+    if _LEAST_TICKS * (len(gap_rows) + 1) <= len(ticks) < len(times) / _WINDOW:
+        picked = ticks[:: 1 + len(ticks) // _SAMPLE]
     stretch = np.searchsorted(gap_rows, picked, side="right")
     fitted = np.ones(len(picked), np.bool_)
     for _ in range(_REFITS):
@@ -102,6 +109,8 @@ def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | N
     if short and np.median(multiples) > max(4, float(np.median(np.diff(rows))) / 2):
         return None
     # Whole milliseconds at 750 Hz step 1, 1, 2. That is rounding, and no sample is lost.
+    if len(rows) > _LEAST_TICKS and multiples.max() < 2.5 and np.ptp(np.diff(rows)) <= 2 and _is_decade(step):
+        return None
     doubles = np.count_nonzero(multiples < 2.5) > _RARE * len(steps)
     if doubles and len(times) >= _WINDOW:
         windows = times[: min(len(times), _SAMPLE) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
@@ -113,12 +122,21 @@ def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | N
     return rows, steps[rows - 1] - step, step
 
 
+def _is_decade(step: float) -> bool:
+    return bool(abs(np.log10(step) - np.rint(np.log10(step))) < 1e-3)
+
+
 def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, float]:
     """Return the gaps' rows and lengths, and the longest step that is usual."""
     head = steps[:_SAMPLE]
     if not (head > 0).any():
         raise UnusableTimestamps("do not advance")
     pace = np.minimum(head, np.quantile(head[head > 0], 0.98, method="lower")).mean()
+    # Where rows arrive in long bursts, the rare waits between them are no gaps but most of the time.
+    waits = np.flatnonzero(head > 20 * pace)
+    if len(waits) > 2 and np.median(np.diff(waits)) <= _LONGEST_BURST:
+        capped = np.minimum(head, np.median(head[waits])).mean()
+        pace = capped if capped > 2 * pace else pace
     burst = len(head) // max(1, np.count_nonzero(head > pace))
     window = min(max(_WINDOW, 3 * burst), len(head))
     windows = head[: len(head) // window * window].reshape(-1, window)

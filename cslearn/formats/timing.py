@@ -9,7 +9,7 @@ import numpy as np
 
 from cslearn.errors import CslearnError, warn
 from cslearn.formats.rates import round_rate
-from cslearn.formats.timestamps import Clock, Rows, UnusableTimestamps, counter_gaps, fit_clock
+from cslearn.formats.timestamps import Clock, Floats, Rows, UnusableTimestamps, counter_gaps, fit_clock
 from cslearn.grid import Column
 from cslearn.recording import Channel
 
@@ -18,6 +18,7 @@ from cslearn.recording import Channel
 _SHORTEST_BARE_STEP, _LONGEST_BARE_STEP = 4.9e-5, 0.1001
 # Clocks of cheap devices are off by about one per cent.
 _AGREEMENT = 0.02
+_APART = 0.05  # two time columns that differ by this share belong to different signals
 # One wrong timestamp must not turn a small file into days of missing samples.
 _MOST_MISSING, _MOST_MISSING_A_ROW = 1 << 24, 10
 
@@ -76,8 +77,8 @@ def settle_timing(
         return _with_gaps(path, given, *_counted(path, counter))
 
     clock, seconds = min(clocks, key=lambda pair: (pair[1] is None, not pair[0].steady, pair[0].doubt))
-    if seconds is None and _SHORTEST_BARE_STEP <= clock.step <= _LONGEST_BARE_STEP:
-        seconds = 1.0
+    clocks = [(other, unit or _bare_unit(other)) for other, unit in clocks]
+    seconds = seconds or _bare_unit(clock)
     measured = None if seconds is None else round_rate(1 / (clock.step * seconds), clock.doubt)
     rate = given or measured
     if rate is None:
@@ -90,6 +91,12 @@ def settle_timing(
         warn(f"{path} has timestamps that give {measured:g} Hz, but {rate:g} Hz is used, as stated.")
     elif not given and clock.doubt > _AGREEMENT:
         warn(f"{path} has coarse timestamps: {rate:g} Hz is good to {clock.doubt:.0%}. --fs sets it.")
+    for other, unit in clocks:
+        if seconds and unit and other.steady and abs(other.step * unit / (clock.step * seconds) - 1) > _APART:
+            warn(
+                f"{path} also has a time column at {1 / (other.step * unit):.4g} Hz, but every channel is "
+                f"read at {rate:g} Hz. Give each rate a file of its own."
+            )
     if clock.disordered:
         warn(f"{path} has {clock.disordered} timestamps that repeat or step back. Rows keep their order.")
     sizes = np.rint(clock.gap_lengths / clock.step).astype(np.intp)
@@ -106,6 +113,10 @@ def settle_timing(
     return _with_gaps(path, rate, clock.gap_rows[sizes > 0], sizes[sizes > 0])
 
 
+def _bare_unit(clock: Clock) -> float | None:
+    return 1.0 if _SHORTEST_BARE_STEP <= clock.step <= _LONGEST_BARE_STEP else None
+
+
 def _clock(column: Column) -> Clock:
     times = np.asarray(column[:], np.float64)
     if not np.isfinite(times).all():
@@ -118,13 +129,20 @@ def _clock(column: Column) -> Clock:
         last = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
         times = times[last] + (rows - last) * pace
     with np.errstate(all="ignore"):
-        clock = fit_clock(times)
+        clock = fit_clock(_unwrapped(times))
     if not 1e-30 < clock.step < 1e30:
         raise UnusableTimestamps("are not evenly spaced")
     if not clock.gap_lengths.sum() / clock.step <= max(_MOST_MISSING, _MOST_MISSING_A_ROW * len(times)):
         row = clock.gap_rows[np.argmax(clock.gap_lengths)] + 1
         raise UnusableTimestamps(f"leap far ahead at data row {row}")
     return clock
+
+
+def _unwrapped(times: Floats) -> Floats:
+    """Let a device's timer of 16, 24 or 32 bits count on past its overflow."""
+    period = next((2.0**bits for bits in (16, 24, 32) if times.max(initial=0) < 2**bits), math.inf)
+    wraps = np.diff(times) < -0.9 * period
+    return times + period * np.append(0, np.cumsum(wraps)) if wraps.any() else times
 
 
 def _counted(path: Path, counter: Column | None) -> tuple[Rows, Rows]:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from cslearn.formats.text.names import UNIT
 
 _MISSING = re.compile(
-    r"|-{1,3}|[.?—–]|-?nan|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|\\N|#(n/?a|nv|[a-z/0]+[!?])",
+    r"|-{1,3}|[.?!—–]|-?nan|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|\\N|#(n/?a|nv|[a-z/0]+[!?])",
     re.IGNORECASE,
 )
 EPOCH = dt.datetime(1970, 1, 1)
@@ -17,16 +17,22 @@ DAY = 86400
 # White space, quotes, and the invisible marks that editors and loggers leave.
 PADDING = " \t\n\r\0\x1a\"'‘’“”\xa0\u2009\u202f\u200b\u200e\u200f\ufeff\u3000"
 
-_DIGITS = r"[-+−–]?(?:(?:\d+(?:[.,'’ \xa0\u202f]\d+)*[.]?|[.,]\d+)(?:[eEdD][-+−]?\d+)?|[iI]nf(?:inity)?)"
+_DIGITS = r"[-+−–－]?(?:(?:\d+(?:[.,．'’ \xa0\u202f]\d+)*[.]?|[.,]\d+)(?:[eEdD][-+−]?\d+)?|[iI]nf(?:inity)?)"
 # A serial plotter writes "ECG:512", and a person types "0.5 mV".
-NUMBER = re.compile(rf"(?:(?P<label>[A-Za-z_][\w .-]*?) ?[:=] *)?(?P<digits>{_DIGITS})\s?(?P<unit>{UNIT})?")
+_LABEL = r">?(?P<label>[A-Za-z_][\w .-]{0,60}?) ?[:=] *"
+NUMBER = re.compile(rf"(?:{_LABEL})?(?P<digits>{_DIGITS})\s?(?P<unit>{UNIT})?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in ((".", ",' "), (",", ".' "))
 }
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "d": "e", "D": "e"})
+_SPELLINGS = str.maketrans("−–－．’\xa0\u202fdD", "---.'  ee")
 
-DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})"
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
+    rf"|\d\d?[- ]{_MONTH}[- ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
+)
 CLOCK = re.compile(
     rf"\[? *(?:(?P<date>{DATE})(?:T|_|,? +)|(?P<days>\d+) days?,? )?"
     r"(?P<first>\d{1,6}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?(?:[.,:](?P<fraction>\d+))?"
@@ -113,7 +119,11 @@ class Times:
 @lru_cache(16)
 def days_since_epoch(date: str, order: str) -> int | None:
     """Return None where the day cannot be told from the month. Raises ValueError for an impossible date."""
-    first, second, third = re.split(r"[-/.]", date)
+    first, second, third = re.split(r"[-/., ]+", date)
+    if first.isalpha():
+        first, second = second, first
+    if second.isalpha():
+        second, order = str(_MONTHS.index(second[:3].lower()) + 1), "dmy"
     if len(first) == 4:
         year, month, day = first, second, third
     elif order:

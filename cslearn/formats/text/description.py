@@ -18,7 +18,8 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 # An Apple Watch translates its keys, but always spells this unit out.
-_HERTZ = re.compile(rf"^(?!.*(?:filt|notch|mains|pass))\D+{_NUMBER}\s?hertz\W*$", re.IGNORECASE)
+_SPELLED = "hertz|herz|hercios|hertsiä|herców|герц\\w*|ヘルツ|赫兹|赫茲|헤르츠"
+_HERTZ = re.compile(rf"^(?!.*(?:filt|notch|mains|pass))\D+{_NUMBER}\s?(?:{_SPELLED})\W*$", re.IGNORECASE)
 _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval){GAP}{_NUMBER} ?(m?)s|{_NUMBER} (m?)sec/sample",
     re.IGNORECASE,

@@ -7,22 +7,25 @@ from collections.abc import Sequence
 
 from cslearn.formats.text import cells, names
 from cslearn.formats.text.description import ISO_TIME, UNIX_SECONDS, Description, as_comment, stated_start
-from cslearn.formats.text.layout import Layout
+from cslearn.formats.text.layout import Layout, trimmed
 
 _EMPATICA_RATES = (1, 4, 32, 64)
 
 
-def read_form(lines: list[str], found: Description) -> bool:
+def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
     """Read one column under lines such as "Lead,Lead I" and "Unit,µV", as an Apple Watch writes them."""
     split = (re.split(r"[,;\t|:]", as_comment(line), maxsplit=1) for line in lines[-2:])
     pairs = [[cell.strip(cells.PADDING) for cell in pair] for pair in split]
-    if not pairs or len(pairs[-1]) != 2:
+    if len(layout.parsers) != 1 or not pairs or len(pairs[-1]) != 2:
         return False
     if len(pairs) == 2 and re.fullmatch(names.VOLTS, pairs[1][1]):
         found.units = [pairs[1][1]]
         lead = re.search(r"\b(I|II|III|aV[RLF]|V\d)$|^(?i:lead|channel)", " ".join(pairs[0]))
         if lead and len(pairs[0]) == 2:
             found.headings = [pairs[0][1]]
+        return True
+    if pairs[-1][0].casefold() == "lead":
+        found.headings = [pairs[-1][1]]
         return True
     # The last field of a form is no heading, and may be a person's name.
     return len(pairs[0]) == 2 and (len(pairs) == 2 or ":" in lines[-1])
@@ -51,6 +54,50 @@ def read_empatica(head: Sequence[str], layout: Layout, found: Description) -> bo
         return False
     found.start, found.rate, found.skip = start, rate, used[at + 1] + 1 - layout.first
     found.comments = [as_comment(head[index]) for index in used[:at]]
+    return True
+
+
+def read_labchart(lines: list[str], layout: Layout, found: Description) -> bool:
+    """Read LabChart's rows, such as "ChannelTitle=" and "Range=", which have a cell for each channel."""
+    fields = {row[0]: trimmed(row[1:]) for row in map(layout.dialect.split, lines) if row}
+    titles = fields.get("ChannelTitle=", [])
+    units = fields.get("UnitName=", []) + ["*"] * len(titles)
+    ranges = fields.get("Range=", []) + [""] * len(titles)
+    named = [
+        (title, limit.partition(" ")[2] if unit == "*" else unit)
+        for title, unit, limit in zip(titles, units, ranges, strict=False)
+    ]
+    return _name_channels(named, "time", found)
+
+
+def read_acqknowledge(lines: list[str], layout: Layout, found: Description) -> bool:
+    """Read BIOPAC's list: "2 channels", then a line for each name and each unit, then the heading."""
+    texts = [as_comment(line).strip('"') for line in lines]
+    at = next((at for at, text in enumerate(texts) if re.fullmatch(r"\d{1,3} channels?", text)), None)
+    if not at or "sec/sample" not in texts[at - 1]:
+        return False
+    count = int(texts[at].split()[0])
+    listed, below = texts[at + 1 : at + 1 + 2 * count], lines[at + 1 + 2 * count :]
+    axis = "".join(layout.dialect.split(below[0])[:1]) if below else "time"
+    if len(listed) < 2 * count or not _name_channels(
+        [*zip(listed[::2], listed[1::2], strict=True)], axis, found
+    ):
+        return False
+    # Under the heading stands each channel's length.
+    timed, first = len(found.headings) > count, layout.rows[0]
+    lengths = not first[0] if timed else len(below) == 1 and len(set(first)) == 1
+    found.skip = int(lengths and all(cell.isdecimal() for cell in first[timed:]))
+    return True
+
+
+def _name_channels(named: list[tuple[str, str]], axis: str, found: Description) -> bool:
+    """Give the columns these names and units, after the column `axis` if there is one more."""
+    spare = len(found.headings) - len(named)
+    if not named or spare < 0:
+        return False
+    # A delimiter at the end of each row adds a column too.
+    columns = [*[(axis, "")] * (spare > 0 and not axis.startswith("CH")), *named, *[("", "")] * spare]
+    found.headings, found.units = map(list, zip(*columns[: len(found.headings)], strict=True))
     return True
 
 

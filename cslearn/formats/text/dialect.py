@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cslearn.errors import CslearnError
-from cslearn.formats.text.cells import DATE, PADDING, is_value
+from cslearn.formats.text.cells import CLOCK, DATE, PADDING, is_value
 from cslearn.formats.text.names import VOLTS
 
 BLANKS, ONE_COLUMN = " ", ""
 # In order of preference: a comma or a blank may also stand inside a number.
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
-# The Arduino serial monitor writes "12:00:00.123 -> 512".
-_ARROW = " -> "
+# Serial monitors put their own time before each line: "12:00:00.123 -> 512" or "[12:00:00.123] 512,498".
+_STAMP = re.compile(r"([^>]{1,40}?) -?>|(\[[^\]]{1,40}\]) (?=[-\w])|([\d:. -]{8,30}) (?=-?[\d.]+,[-\d.,]+$)")
 _TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^ \t\n])+(?: [(\[][^()\[\]\d]*[)\]])?""")
 _DATE_THEN_TIME = re.compile(rf"({DATE}) +(?=\d\d?:)")
 _ONE_OR_TWO = re.compile(r"([-+−]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+))(?:,(\d+)(?:[eE][-+]?\d+)?)?")
@@ -36,9 +36,10 @@ class Dialect:
         line = line.rstrip("\n")
         if self.wrapped and line.startswith('"') and line.rstrip().endswith('"'):
             line = line.rstrip()[1:-1].replace('""', '"')
-        stamp, arrow, rest = line.partition(_ARROW.rstrip())
-        if arrow and is_value(stamp):
-            return [stamp, *self.split_raw(rest)]
+        stamp, line = _split_stamp(line)
+        return [stamp, *self._cells(line)] if stamp else self._cells(line)
+
+    def _cells(self, line: str) -> list[str]:
         if self.delimiter == BLANKS:
             return _TOKEN.findall(_DATE_THEN_TIME.sub(r"\1T", line))
         if self.delimiter == ONE_COLUMN:
@@ -51,8 +52,17 @@ class Dialect:
             return line.split(self.delimiter)
 
 
+def _split_stamp(line: str) -> tuple[str, str]:
+    """Return the time that a serial monitor put before a line, if it did, and the rest."""
+    match = _STAMP.match(line) if ":" in line else None
+    if match and CLOCK.fullmatch(stamp := match[1] or match[2] or match[3]):
+        return stamp, line[match.end() :]
+    return "", line
+
+
 def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialect:
     """Choose the delimiter under which most of the digits of the first rows fall in numbers and times."""
+    head = [_split_stamp(line)[1] for line in head]
     lines = [line[:4096] for line in head if re.search(r"\d", line)]
     lines = lines[-min(_TAIL, (len(lines) + 1) // 2) :]
     options = [Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in _DELIMITERS]
@@ -60,7 +70,7 @@ def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialec
     scores = {}
     for dialect in options:
         rows = [dialect.split(line) for line in lines]
-        splits = sum(len(dialect.split_raw(line.replace(_ARROW, ""))) > 1 for line in lines) >= len(lines) / 2
+        splits = sum(len(dialect.split_raw(line)) > 1 for line in lines) >= len(lines) / 2
         if splits or dialect.delimiter == ONE_COLUMN:
             scores[dialect] = sum(
                 len(re.findall(r"\d", cell)) for row in rows for cell in row if _counts(cell)
@@ -69,6 +79,8 @@ def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialec
     # A column of text, with dates or numbers among its words, must not make blanks the delimiter.
     if best.delimiter == BLANKS:
         best = next(dialect for dialect, score in scores.items() if score >= 0.3 * scores[best])
+    if best.delimiter == BLANKS and _has_grouped_digits(lines):
+        return Dialect(ONE_COLUMN)
     if best == Dialect(",") and all(_ONE_OR_TWO.fullmatch(line.strip()) for line in _body(lines)):
         return Dialect(ONE_COLUMN) if _one_number_a_line(head, decimal, path) else best
     if best.delimiter == ONE_COLUMN and not any("," in line for line in _body(lines)):
@@ -79,6 +91,12 @@ def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialec
 
 def _counts(cell: str) -> bool:
     return is_value(cell) or bool(re.fullmatch(DATE, cell))
+
+
+def _has_grouped_digits(lines: Sequence[str]) -> bool:
+    """Tell "1 024", in which a blank groups thousands, from two columns."""
+    grouped = all(re.fullmatch(r"-?\d{1,3}( \d{3})*([.,]\d+)?", line.strip()) for line in lines)
+    return grouped and any(re.search(r"\d 0\d\d", line) for line in lines)
 
 
 def _body(lines: Sequence[str]) -> list[str]:

@@ -7,23 +7,27 @@ from pathlib import Path
 from typing import TextIO
 
 from cslearn.errors import warn
-from cslearn.formats.text.cells import is_value
+from cslearn.formats.text.cells import is_missing, is_value
 from cslearn.formats.text.dialect import Dialect, find_dialect
 from cslearn.formats.text.layout import is_comment, trimmed
 
 _LINES = 1000
 _LETTERS, _LEAST_LINES = 1 << 16, 50  # fewer lines do where they are long
 _MOST_COLUMNS = 300  # a dense EEG cap with its extras; a longer line holds a channel's samples
+_PLAINLY_SAMPLES = 32  # in a few lines under no heading, more numbers than this run along time
+_MOST_ABSENT = 1 << 18
 _TABS = Dialect("\t")
 
 
 def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str], Iterator[str], Dialect]:
     """Return the first lines, the others, and how they split. Samples that run along lines are turned."""
-    head, letters, numeric = [], 0, 0
+    head, letters, numeric, absent = [], 0, 0, 0
     for line in file:
         head.append(line)
         letters, numeric = letters + len(line), numeric + bool(re.match(r"""[\s"'\[-]*\d""", line))
-        if len(head) >= _LINES or (letters > _LETTERS and numeric >= _LEAST_LINES):
+        # A recording may begin with minutes of missing samples, which show nothing of its numbers.
+        absent += not numeric and absent < _MOST_ABSENT and all(map(is_missing, re.split(r'[\s,;"]+', line)))
+        if len(head) - absent >= _LINES or (letters > _LETTERS and numeric >= _LEAST_LINES):
             break
     if sum(line.startswith("[") for line in head) == 1 and len(head) < _LEAST_LINES:
         head = [re.sub(r"^\[([-+\d][^\[\]:]*)\]\s*$", "\\1\n", line) for line in head]  # a printed list
@@ -33,7 +37,9 @@ def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str],
     counts = [sum(map(is_value, row[: _MOST_COLUMNS + 2])) if len(row) > 2 else 0 for row in rows]
     most = max(counts, default=0)
     lone = most > 2 and sum(len(trimmed(row)) > 2 for row in rows) == 1 and len(list(filter(any, rows))) < 10
-    if not lone and most <= _MOST_COLUMNS:
+    wide = [count for count, row in zip(counts, rows, strict=True) if 2 * len(row) > most]
+    few = most > max(_PLAINLY_SAMPLES, 2 * len(head)) and 2 * min(wide) > most
+    if not lone and not few and most <= _MOST_COLUMNS:
         return head, file, dialect
     first, rest = next(at for at, count in enumerate(counts) if 2 * count > most), list(file)
     if len(head) + len(rest) - first > max(map(len, rows)) and not lone:

@@ -18,9 +18,12 @@ def read_headings(lines: list[str], layout: Layout, found: Description, path: Pa
     order = [index for index, row in block.items() if not set(row) <= _CALIBRATION]
     if not order:
         return lines
-    units = order.pop(0) if len(order) > 1 and _is_units(block[order[0]], block[order[1]]) else None
+    # What stands above a column of remarks says nothing of a row's kind.
+    text = {column for column, parser in enumerate(layout.parsers) if parser is None}
+    judged = [[cell for column, cell in enumerate(block[at]) if column not in text] for at in order[:2]]
+    units = order.pop(0) if len(order) > 1 and all(judged) and _is_units(*judged) else None
     named = block[order[0]]
-    if len(order) > 1 and any(map(cells.is_value, named)) and not names.names_time(named[0]):
+    if _holds_samples(judged[units is not None], under_heading=len(order) > 1):
         raise CslearnError(f"{path} has a first row that mixes numbers and text. Mend or delete that row.")
     width = max(len(layout.parsers), len(named))
     found.headings, found.units = named + [""] * (width - len(named)), [""] * width
@@ -47,6 +50,14 @@ def _wide_lines(lines: list[str], layout: Layout, path: Path) -> dict[int, Row]:
             _refuse_split_numbers(row, layout, path)
             break
     return block
+
+
+def _holds_samples(row: Row, under_heading: bool) -> bool:
+    """Tell a row of data with a faulty cell from a heading such as time,660,940."""
+    values = [cell for cell in row if cells.is_value(cell)]
+    if not all(cell.isdecimal() for cell in values):
+        return under_heading or 2 * len(values) >= len(row)
+    return under_heading and bool(values) and (row[0] in values or not names.names_time(row[0]))
 
 
 def _is_units(row: Row, above: Row) -> bool:

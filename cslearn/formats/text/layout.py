@@ -19,6 +19,7 @@ Parser = Numbers | Times
 
 # A number in a title is followed by a heading within this many lines; the first row of data is not.
 _RUN = 3
+_LEAST_ROWS = 20  # before a first line can be said to differ from all the others
 
 
 class _Kind(NamedTuple):
@@ -58,13 +59,16 @@ def find_layout(head: Sequence[str], dialect: Dialect, decimal: str | None, path
     if not any(fits):
         raise CslearnError(f"{path} has no column of numbers. Export the samples as CSV, one to a row.")
     first = _first_row(rows, fits, Counter(map(len, body)).most_common(1)[0][0])
-    first += _is_numbered_heading(rows, first, path)
+    # One line with a cell too many is a fault in that line, not a column.
+    widths = Counter(len(dialect.split_raw(line)) for line, fit in zip(head, fits, strict=True) if fit)
+    width, alike = widths.most_common(1)[0]
+    # A serial log starts wherever the port was opened, which may be inside a line.
+    begun = not any(rows[:first]) and len(dialect.split_raw(head[first])) < width and alike > _LEAST_ROWS
+    first += begun or _is_numbered_heading(rows, first, path) or _is_count(rows, first)
     while first and _is_missing_sample(rows[first - 1], head[first - 1], len(kinds)):
         first -= 1
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
-    # One line with a cell too many is a fault in that line, not a column.
-    widths = Counter(len(dialect.split_raw(line)) for line, fit in zip(head, fits, strict=True) if fit)
-    columns = _columns(data)[: widths.most_common(1)[0][0]]
+    columns = _columns(data)[:width]
     _refuse_long_form(columns, path)
     kinds = [_column_kind(column) for column in columns]
     numbers = [column if kind.name == "number" else [] for column, kind in zip(columns, kinds, strict=True)]
@@ -126,22 +130,34 @@ def _is_missing_sample(row: Row, line: str, width: int) -> bool:
 
 
 def _is_numbered_heading(rows: list[Row], first: int, path: Path) -> bool:
-    """Spot the heading 0,1,2 that pandas writes for unnamed columns."""
+    """Spot the heading 0,1,2 that pandas writes for unnamed columns, or 1,2,3."""
     heading = rows[first]
     numbers = heading[1:] if heading[0] == "" else heading
     below = [row[-1] for row in rows[first + 1 :] if len(row) == len(heading)]
-    if any(rows[:first]) or numbers != [str(number) for number in range(len(numbers))] or len(below) < 2:
+    counted = [str(number) for number in range(len(numbers) + 1)]
+    from_one = len(numbers) > 1 and numbers == counted[1:]
+    if any(rows[:first]) or not (numbers == counted[:-1] or from_one) or len(below) < 2:
         return False
-    fractions = all(re.search(r"[.,]\d", cell) or cells.is_missing(cell) for cell in below)
+    fractions = all(re.search(r"[.,]\d", cell) or cells.is_missing(cell) or cell == "0" for cell in below)
+    fractions &= any(cell != "0" for cell in below)
     far = all(re.fullmatch(r"[1-9]\d{2,}", cell) for cell in below)
-    if len(numbers) > 2 or numbers != heading or fractions or far:
+    if (len(numbers) > 2 and not from_one) or numbers != heading or fractions or far:
         warn(f"{path} starts with the line {','.join(heading)[:20]}, which is taken as a heading.")
         return True
     return False
 
 
+def _is_count(rows: list[Row], first: int) -> bool:
+    """Spot a length or a rate above a column of small fractions."""
+    below = [row[0] for row in rows[first + 1 :] if len(row) == 1]
+    if len(rows[first]) != 1 or not re.fullmatch(r"[1-9]\d{2,}", rows[first][0]) or len(below) < _LEAST_ROWS:
+        return False
+    small = all(re.fullmatch(r"-?\d([.,]\d+)?", cell) for cell in below)
+    return small and 2 * sum(len(cell) > 2 for cell in below) > len(below)
+
+
 def _refuse_long_form(columns: list[list[str]], path: Path) -> None:
-    """Refuse rows that take the channels in turn, which would read as one signal at a multiple of the rate."""
+    """Refuse rows that take the channels in turn, which would read as one signal at a higher rate."""
     for number, column in enumerate(columns, 1):
         period = len(set(column))
         if (

@@ -36,6 +36,9 @@ def _unproven_mark(numbers: list[str], dialect: Dialect, path: Path) -> str:
     # Counts that fall below a thousand leave whole numbers with more digits than stand before any mark.
     before = max(len(digits.lstrip("+-−–").partition(mark)[0]) for digits in marked)
     whole = max((len(digits.lstrip("+-−–")) for digits in numbers if mark not in digits), default=0)
+    # A program that keeps the zero of 1.020 would also write 998 as 998.000.
+    if whole == 3 and any(digits.endswith("0") for digits in marked):
+        return "." if mark == "," else ","
     crosses_zero = len({digits[0] in "-−–" for digits in marked}) > 1
     if (usual and (whole < 3 or before == 3)) or (crosses_zero and not whole):
         return mark

@@ -23,7 +23,12 @@ def read_preamble(head: Sequence[str], layout: Layout, path: Path) -> Descriptio
         for line in head[: layout.first]
         if re.search(r"\w", line) and not re.fullmatch(r"\W*sep=\W*", line)
     ]
-    if not (devices.read_opensignals(lines, found) or (width == 1 and devices.read_form(lines, found))):
+    if not (
+        devices.read_opensignals(lines, found)
+        or devices.read_labchart(lines, layout, found)
+        or devices.read_acqknowledge(lines, layout, found)
+        or devices.read_form(lines, layout, found)
+    ):
         lines = read_headings(lines, layout, found, path)
     if any(_is_like_data(line, layout) for line in lines):
         warn(f"{path} has a line of numbers above its table, which is kept as a comment.")

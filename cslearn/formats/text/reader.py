@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cslearn.errors import CslearnError, warn
+from cslearn.formats.text.arrangement import check_arrangement
 from cslearn.formats.text.description import Description
 from cslearn.formats.text.head import take_head
 from cslearn.formats.text.layout import find_layout
@@ -40,9 +41,10 @@ def read(path: Path, fs: float | None, decimal: str | None) -> Recording:
         _drop_totals(table, roles.axes, path)
         if not roles.signals or not table.length:
             raise CslearnError(f"{path} has no column of samples beside its times and counters.")
+        check_arrangement(table, roles, path)
         timing = settle_timing(path, fs, described.rate, roles.times, roles.counter)
         if not roles.axes:
-            timing = Timing(timing.rate, *_empty_rows(table, path))
+            timing = Timing(timing.rate, *_empty_rows(table, head[:first], path))
         channels = _channels(table, roles, described, timing)
     return Recording(tuple(channels), roles.start or described.start, tuple(described.comments))
 
@@ -56,20 +58,24 @@ def _drop_totals(table: Table, axes: list[int], path: Path) -> None:
         table.length = timed
 
 
-def _empty_rows(table: Table, path: Path) -> tuple[np.ndarray, np.ndarray]:
+def _empty_rows(table: Table, above: list[str], path: Path) -> tuple[np.ndarray, np.ndarray]:
     """With no times to tell, decide which empty rows are missing samples. Return their rows and counts."""
     lone = len(table.parsers) == 1
     places = np.array(table.blank_rows if lone else table.empty_rows, np.intp)
     rows, counts = np.unique(places[(places > 0) & (places < table.length)], return_counts=True)
     if len(rows) == table.length - 1:  # double spacing
         return rows[:0], counts[:0]
+    # One or two empty rows under a heading are there for the eye.
+    empty = [""] * len(table.parsers)
+    leading = len(list(itertools.takewhile(empty.__eq__, map(table.dialect.split, reversed(above)))))
+    if not lone and leading >= _BLANK_RUN:
+        rows, counts = np.append(0, rows), np.append(leading, counts)
     missing = counts >= (_BLANK_RUN if lone else 1)
     if missing.any():
         warn(f"{path} has {counts[missing].sum()} empty rows, which are taken as missing samples.")
     if not missing.all():
-        warn(
-            f"{path} has {counts[~missing].sum()} blank lines, which are skipped. Write NaN for a missing sample."
-        )
+        skipped = counts[~missing].sum()
+        warn(f"{path} has {skipped} blank lines, which are skipped. Write NaN for a missing sample.")
     return rows[missing], counts[missing]
 
 

@@ -22,6 +22,7 @@ _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (36526, 73051)  # from 2000 to 2100
 _HOUR = 3600
 _MOST_WRAPS = 1000
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second", "millisecond", "ms")
 
 
 @dataclass
@@ -72,6 +73,8 @@ def assign_roles(table: Table, first_row: Row, described: Description, path: Pat
                 left_out.append(called)
         elif column not in numeric and not heading.endswith("]"):
             left_out += [name] if name else []
+        elif not name and _LEAST_ROWS > table.filled[column] < table.length / 100:
+            warn(f"{path} has a few numbers beside its table, in {called}, which are left out.")
         elif isinstance(parser, cells.Times):
             roles.add_time(_Unwrapped(table, column), 1.0, _clock_start(first_row, column, parser, path))
         elif len(table.parsers) > 1 and _is_counter(name, unit, seen, leading):
@@ -86,6 +89,10 @@ def assign_roles(table: Table, first_row: Row, described: Description, path: Pat
             roles.add_time(values, seconds, start)
         else:
             roles.signals.append((column, name or f"ch{len(roles.signals)}", names.plain_unit(unit)))
+    parts = [signal for signal in roles.signals if signal[1].casefold() in _CALENDAR]
+    if roles.times and 0 < len(parts) < len(roles.signals):
+        roles.signals = [signal for signal in roles.signals if signal not in parts]
+        warn(f"{path}: {', '.join(name for _, name, _ in parts)} is taken as part of the time and left out.")
     if left_out:
         warn(f"{path} has columns without numbers, which are left out: {', '.join(left_out)}.")
     return roles
@@ -101,7 +108,7 @@ def _is_counter(name: str, unit: str, seen: Floats, leading: bool) -> bool:
         return leading and (by_one > 0.8 if len(seen) >= _LEAST_ROWS else by_one == 1 and seen[0] in (0, 1))
     if not names.names_counter(name):
         return leading and len(seen) >= _LEAST_ROWS and by_one > 0.99
-    # Some boards count packets of several samples, or every second sample. A count of steps does so too.
+    # Some boards count packets, or every second sample. A count of steps rises in the same way.
     only_counter = all(map(names.names_counter, names.words(name)))
     regular = np.mean(np.isin(steps, (0, 1, max(np.median(steps), 1)))) > 0.9 and np.mean(steps > 0) > 0.02
     return by_one > 0.8 or bool(only_counter and regular)
@@ -109,13 +116,15 @@ def _is_counter(name: str, unit: str, seen: Floats, leading: bool) -> bool:
 
 def _is_time(name: str, unit: str, seen: Floats, leading: bool) -> bool:
     steps = np.diff(seen)
-    rising = bool(steps.size and np.mean(steps >= 0) > 0.9 and seen[-1] > seen[0])
+    rising = bool(steps.size and np.mean(steps >= 0) > 0.9 and (seen[-1] > seen[0] or np.median(steps) > 0))
     dated = _epoch(seen, None)[0] is not None
     if names.names_time(name) or names.seconds_in(name, unit):
         # A pulse transit time, an RR interval in ms and a temperature t are signals, and fall as well as rise.
         first_word = "".join(names.words(name)[:1])
         plainly = len(first_word) > 2 and names.names_time(first_word)
-        return (rising and (leading or steps.min() >= 0)) or (leading and plainly) or dated
+        # A spreadsheet rounds nanoseconds to 5.99616E+17, so that they stand still.
+        stamped = any(word.startswith("timestamp") for word in names.words(name))
+        return (rising and (leading or steps.min() >= 0)) or (leading and plainly) or dated or stamped
     if unit or len(seen) < _LEAST_ROWS or not rising:
         return False
     off_line = np.abs(seen - np.linspace(seen[0], seen[-1], len(seen))).max()
@@ -143,6 +152,8 @@ def _clock_start(row: Row, column: int, parser: cells.Times, path: Path) -> Star
     match = cells.CLOCK.fullmatch("".join(row[column : column + 1]))
     if match is None:
         return None
+    if not any(match[part] for part in ("date", "late_date", "third", "fraction", "half")):
+        warn(f"{path} has times of two parts, which are read as minutes and seconds. --fs overrules them.")
     dates = [match["date"], match["late_date"], *(cell for cell in row if re.fullmatch(cells.DATE, cell))]
     date, ahead = next(filter(None, dates), ""), cells.zone_seconds(match["zone"] or "")
     try:

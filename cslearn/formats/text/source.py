@@ -24,6 +24,9 @@ _MARKS = {
 _OTHER_FILES = {
     b"PK\3\4": "an Excel workbook or a zip archive. Save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"BZh9": "compressed with bzip2. Unpack it",
+    b"\xfd7zXZ": "compressed with xz. Unpack it",
+    b"%PDF": "a PDF document. Export the samples as CSV",
     b"CSL\1": "compressed already. Use `cslearn decompress`",
     b"\x93NUMPY": "a NumPy array. End its name in .npy",
     b"MATLAB ": "a MATLAB file. End its name in .mat",
@@ -67,6 +70,8 @@ def _encoding(probe: bytes, path: Path) -> str:
     for start, what in _OTHER_FILES.items():
         if probe.startswith(start) and (start != b"0       " or b"\n" not in probe[:256]):
             raise CslearnError(f"{path} is {what}.")
+    if re.match(rb'\s*(\[\s*)?\{\s*"|\s*<[?!a-zA-Z]', probe):
+        raise CslearnError(f"{path} is JSON or XML, not a table. Export the samples as CSV.")
     # With no mark, UTF-16 shows as a zero beside nearly every digit.
     for encoding, letters, zeros in (
         ("utf-16-le", probe[::2], probe[1::2]),

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -17,8 +17,11 @@ from cslearn.formats.limits import PIECE
 from cslearn.formats.text import cells
 from cslearn.formats.text.dialect import BLANKS, ONE_COLUMN
 from cslearn.formats.text.layout import Layout, Parser, is_comment
+from cslearn.formats.text.marks import find_marks
 
 Floats = NDArray[np.float64]
+
+_HARMLESS = re.compile(rf"(?!{cells.DATE})\w?[-+()\d.,]{{0,20}}\w?")
 
 
 class Table:
@@ -42,6 +45,7 @@ class Table:
         """Parse every line. `first_number` is the first one's place in the file, for messages."""
         lines, number = iter(lines), first_number
         while piece := list(itertools.islice(lines, max(1, PIECE // 8 // len(self.parsers)))):
+            self._settle_marks(piece)
             values = self._regular(piece)
             if values is None:
                 values = self._line_by_line(piece, number)
@@ -65,6 +69,22 @@ class Table:
             self.scratch.seek(8 * (first * len(self.parsers) + column * (end - first) + low - first))
             values[low - start : high - start] = np.frombuffer(self.scratch.read(8 * (high - low)))
         return values
+
+    def _settle_marks(self, lines: list[str]) -> None:
+        """Learn the decimal mark of the columns that have held only whole numbers so far."""
+        whole = {
+            column: parser
+            for column, parser in enumerate(self.parsers)
+            if isinstance(parser, cells.Numbers) and not parser.mark
+        }
+        marked = r'\.\d|"[-\d]+,\d' if self.dialect.delimiter == "," else r"[.,]\d"
+        if not whole or not re.search(marked, "".join(lines)):
+            return
+        rows = list(map(self.dialect.split_raw, lines))
+        distinct = [{row[column] for row in rows if column < len(row)} for column in whole]
+        columns = [[cell.strip(cells.PADDING) for cell in column] for column in distinct]
+        for column, mark in zip(whole, find_marks(columns, self.dialect, None, self.path), strict=True):
+            self.parsers[column] = replace(whole[column], mark=mark)
 
     def _regular(self, lines: list[str]) -> Floats | None:
         """Parse lines of equal width a column at a time, or return None if any needs a closer look."""
@@ -123,8 +143,10 @@ class Table:
         for column in wrong:
             if column not in self.unsure or cells.is_value(row[column]):
                 mend = "Pass --decimal, or mend" if cells.NUMBER.fullmatch(row[column]) else "Mend or empty"
+                # Words may be a name, and a date or an address as personal.
+                shown = repr(row[column]) if _HARMLESS.fullmatch(row[column]) else "text"
                 raise CslearnError(
-                    f"{self.path}, line {number}: column {column + 1} holds {row[column][:30]!r}, "
+                    f"{self.path}, line {number}: column {column + 1} holds {shown}, "
                     f"which is no number as the column writes them. {mend} that cell."
                 )
             self.parsers[column] = None
