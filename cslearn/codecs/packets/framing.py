@@ -15,7 +15,7 @@ OVERHEAD = _HEADER + _CHECKSUM
 
 class Kind(enum.IntEnum):
     WINDOW = 0
-    SHORT_WINDOW = 1  # cut short by a flush
+    PARTIAL = 1  # a window with gaps, or one that a flush cut short
     DESCRIPTION = 2
     CLOSING = 3
 

@@ -1,10 +1,13 @@
 """What the values in a packet mean for each kind of model, and the way from them back to samples."""
 
+from __future__ import annotations
+
 import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -41,7 +44,7 @@ class PacketModel(ABC):
 
     @abstractmethod
     def centred(self, values: NDArray[np.float64], steps: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Map quantised values `[batch, count]` and their steps `[batch, 1]` to windows as they were sensed."""
+        """Map quantised values `[batch, count]` and their steps `[batch, 1]` to the windows sensed."""
 
     def counts(self, payloads: Sequence[Payload]) -> NDArray[np.int16]:
         """Return the windows `[batch, window]` in converter counts."""
@@ -86,6 +89,18 @@ class ClassicalModel(PacketModel):
         return self.codec.recover(values, noise=1 / math.sqrt(12)) * steps
 
 
+class Source(NamedTuple):
+    """What a description stands for."""
+
+    signal: Signal
+    model: PacketModel
+
+    @classmethod
+    def of(cls, described: Description, given: Codec | None) -> Source:
+        """Find the model that a description names: the one given, or else a shipped one."""
+        return cls(described.signal, _model(described.method, described.fingerprint, described.setup, given))
+
+
 def round_rows(matrix: NDArray, dtype: type[np.signedinteger]) -> tuple[NDArray, NDArray[np.int64]]:
     """Return integers and each row's exponent, so that `matrix` is nearly `integers / 2**exponents`."""
     limits = np.iinfo(dtype)
@@ -105,7 +120,9 @@ def sends_packets(codec: Codec) -> bool:
 def training_signal(codec: Codec) -> Signal | None:
     """Return the signal that a model was trained on, if it says."""
     stored = codec.weights.config.get("signal") if codec.weights else None
-    return Signal(stored["rate"], stored["gain"], stored["offset"]) if stored else None
+    return (
+        Signal(stored["rate"], stored["gain"], stored["offset"], stored.get("unit", "")) if stored else None
+    )
 
 
 def describe_stream(codec: Codec, signal: Signal) -> Description:
@@ -113,13 +130,18 @@ def describe_stream(codec: Codec, signal: Signal) -> Description:
     if isinstance(codec, SensingCodec):
         setup = bytes(codec.checked_plan().write(Writer()))
     else:
-        setup = _ZERO_DETAILS if codec.settings.get("details") == "zero" else b""
+        setup = _ZERO_DETAILS if codec.settings.get("details") in ("zero", "original") else b""
     return Description(codec.method, codec.fingerprint, setup, signal)
 
 
+def usual_description(codec: Codec | None) -> Description | None:
+    """Return the description of an export with no options, whose windows so need no opening packet."""
+    signal = training_signal(codec) if codec and sends_packets(codec) else None
+    return describe_stream(codec, signal) if codec and signal else None
+
+
 @lru_cache(16)  # a server's decoders, one for each sensor, share their networks
-def packet_model(method: str, fingerprint: bytes, setup: bytes, given: Codec | None) -> PacketModel:
-    """Return the model that a description names: the one given, or else a shipped one."""
+def _model(method: str, fingerprint: bytes, setup: bytes, given: Codec | None) -> PacketModel:
     try:
         codec = find_decoder(method, fingerprint, given)
     except CslearnError as error:

@@ -105,6 +105,7 @@ def _header(firmware: Firmware) -> Iterator[str]:
         "DESCRIPTION_BYTES": len(bytes(firmware.description)),
         "TAG": f"0x{firmware.description.tag:08X}UL",
         "SCALED": int(isinstance(transform, Network)),
+        "RAGGED": 1,
         "WHITENED": int(transform.whitening is not None),
     }
     if isinstance(transform, Sums):

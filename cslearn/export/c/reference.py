@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.packets.decoder import LENGTH_BYTES
 from cslearn.codecs.packets.description import Signal
 from cslearn.codecs.packets.framing import MOST_BYTES, OVERHEAD, Kind, Packet
-from cslearn.codecs.packets.models import describe_stream, packet_model
+from cslearn.codecs.packets.models import Source, describe_stream
 from cslearn.codecs.packets.payload import HEAD_BITS, MEAN_FRACTION_BITS, RUNG_BITS, RUNGS_AN_OCTAVE, Payload
+from cslearn.codecs.packets.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
 from cslearn.errors import CslearnError
 from cslearn.export.c.encoders import IntegerEncoder
 from cslearn.export.c.fixed_point import Integers, shrink
@@ -19,6 +19,7 @@ from cslearn.export.c.fixed_point import Integers, shrink
 DESCRIPTION_PERIOD = 64  # windows; a receiver that missed the opening packet waits no longer than this
 _COARSEST = 2**RUNG_BITS - 1
 _FEWEST_BITS = 3  # a value; with fewer a packet holds little but the mean
+_SESSION_MIXER = 0x9E3779B1
 _ZEROS_BITS = 16  # more than the Rice code spends on zeros before it has come down to a bit for each
 
 
@@ -27,41 +28,45 @@ class Firmware:
 
     def __init__(self, codec: Codec, signal: Signal, packet_bytes: int = MOST_BYTES) -> None:
         self.description = described = describe_stream(codec, signal)
-        self.encoder = IntegerEncoder.of(
-            packet_model(described.method, described.fingerprint, described.setup, codec)
-        )
+        self.encoder = IntegerEncoder.of(Source.of(described, codec).model)
         self.packet_bytes = packet_bytes
-        values = math.ceil((HEAD_BITS + _ZEROS_BITS + _FEWEST_BITS * self.encoder.count) / 8)
-        least = OVERHEAD + LENGTH_BYTES + max(values, len(bytes(described)))
+        values = LONGEST_HEAD + math.ceil((HEAD_BITS + _ZEROS_BITS + _FEWEST_BITS * self.encoder.count) / 8)
+        closing = UNFILLED.size + len(bytes(described))
+        least = OVERHEAD + max(values, closing)
         if least > MOST_BYTES:
             raise CslearnError(
                 f"{self.encoder.count} values a window do not fit a packet of {MOST_BYTES} bytes. "
                 "Choose a shorter window or fewer measurements."
-                if values > len(bytes(described))
+                if values > closing
                 else f"The name and unit do not fit a packet of {MOST_BYTES} bytes. Shorten them."
             )
         if not least <= packet_bytes <= MOST_BYTES:
             raise CslearnError(f"--packet-bytes must be from {least} to {MOST_BYTES}, not {packet_bytes}.")
 
-    def packets(self, counts: ArrayLike, session: int = 0) -> Iterator[bytes]:
-        """Yield the packets for int16 counts that are pushed and then flushed."""
-        samples, window = np.asarray(counts, np.int64), self.encoder.window
-        described, tag = bytes(self.description), self.description.tag
-        sequence, unfilled = 0, 0
-        for start in range(0, max(len(samples), 1), window):
+    def packets(self, counts: ArrayLike, session: int = 0, missing: ArrayLike = False) -> Iterator[bytes]:
+        """Yield the packets for int16 counts that are pushed and then flushed. `missing` flags samples."""
+        samples, size = np.asarray(counts, np.int64), self.encoder.window
+        absent, tag = np.broadcast_to(np.asarray(missing, bool), samples.shape), self.description.tag
+        if not len(samples):
+            yield self.opening_packet(session)
+        for sequence, start in enumerate(range(0, len(samples), size)):
+            window, filled = _bridged(samples[start : start + size], absent[start : start + size])
+            if not sequence and not session and not window.blank:
+                session = _drawn_session(filled)
             if sequence % DESCRIPTION_PERIOD == 0:
-                yield bytes(Packet(Kind.DESCRIPTION, session, sequence, described))
-            if not len(samples):
-                break
-            unfilled = max(start + window - len(samples), 0)
-            head = unfilled.to_bytes(LENGTH_BYTES, "little") if unfilled else b""
-            filled = np.pad(samples[start : start + window], (0, unfilled), "edge")
-            body = head + self._payload(filled, 8 * (self.packet_bytes - OVERHEAD - len(head)))
-            yield bytes(Packet(Kind.SHORT_WINDOW if unfilled else Kind.WINDOW, session, sequence, body, tag))
-            sequence += 1
-        yield bytes(
-            Packet(Kind.CLOSING, session, sequence, unfilled.to_bytes(LENGTH_BYTES, "little") + described)
-        )
+                yield self.opening_packet(session, sequence)
+            body = head = window.head(size)
+            if not window.blank:
+                room = 8 * (self.packet_bytes - OVERHEAD - len(head))
+                body += self._payload(
+                    np.pad(filled, (0, size - len(filled)), "edge") if head else filled, room
+                )
+            yield bytes(Packet(Kind.PARTIAL if head else Kind.WINDOW, session, sequence, body, tag))
+        closing = UNFILLED.pack(-len(samples) % size) + bytes(self.description)
+        yield bytes(Packet(Kind.CLOSING, session, math.ceil(len(samples) / size), closing))
+
+    def opening_packet(self, session: int = 0, sequence: int = 0) -> bytes:
+        return bytes(Packet(Kind.DESCRIPTION, session, sequence, bytes(self.description)))
 
     def _payload(self, samples: Integers, room: int) -> bytes:
         encoder, quarters = self.encoder, samples << MEAN_FRACTION_BITS
@@ -78,3 +83,23 @@ class Firmware:
                 return bytes(payload)
             # An octave saves a bit on every value.
             step = min(step + 1 + RUNGS_AN_OCTAVE * excess // encoder.count, _COARSEST)
+
+
+def _bridged(samples: Integers, missing: NDArray[np.bool_]) -> tuple[Window, Integers]:
+    """Find a window's gaps, and draw a line across each."""
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).tolist()
+    del edges[2 * MOST_GAPS - 1 : -1]  # the last gap swallows those that there is no room for
+    window, filled = Window(len(samples), tuple(edges)), samples.copy()
+    for start, stop, known in window.pieces():
+        if not known and not window.blank:
+            before = samples[start - 1 if start else stop]
+            after, parts = samples[stop] if stop < len(samples) else before, stop - start + 1
+            filled[start:stop] = before + (after - before) * np.arange(1, parts) // parts
+    return window, filled
+
+
+def _drawn_session(samples: Integers) -> int:
+    mixed = 0
+    for sample in samples.tolist():
+        mixed = (mixed + sample % 2**16) * _SESSION_MIXER % 2**32
+    return mixed >> 24

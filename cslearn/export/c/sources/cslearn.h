@@ -22,6 +22,8 @@
 extern "C" {
 #endif
 
+#define CSLEARN_GAPS 4 /* in one window; from there on the last grows, and swallows the samples between */
+
 /* The fields are private. */
 typedef struct {
     uint32_t sequence;
@@ -30,15 +32,18 @@ typedef struct {
     uint8_t session;
     uint8_t described;
     uint8_t closing;
+    uint8_t edge_count;
+    uint16_t edges[2 * CSLEARN_GAPS];
     int16_t samples[CSLEARN_WINDOW];
 } cslearn_encoder;
 
-/* Start a stream. Give another `session` at each start, such as a boot count or a random byte:
- * the receiver tells a restart from late packets by it. */
+/* Start a stream. The receiver tells a restart from late packets by `session`, so give another at each
+ * start, such as a boot count. With 0 the encoder draws one from the noise in its first window. */
 void cslearn_init(cslearn_encoder *encoder, uint8_t session);
 
 /* Copy samples in until the window is full, and return how many that was. Once it is full, or after
- * a flush, nothing more is copied until cslearn_take has returned 0. */
+ * a flush, nothing more is copied until cslearn_take has returned 0.
+ * With NULL for `samples`, `count` samples are missing, as when a lead is off: the clock runs on. */
 size_t cslearn_push(cslearn_encoder *encoder, const int16_t *samples, size_t count);
 
 /* Write the next packet and return its length, or 0 if none is due. The encoding happens here.

@@ -5,6 +5,12 @@
 #define QUADS 4 /* to a word of cslearn_ones, whose bits are set where the matrix holds +1 */
 #define SUBSETS (1 << QUAD)
 
+/* The last word of the matrix may reach past the window's end. */
+static int32_t sample_at(const int16_t *samples, unsigned at, int32_t mean)
+{
+    return CSLEARN_WINDOW % (QUAD * QUADS) == 0 || at < CSLEARN_WINDOW ? cslearn_centred(samples[at], mean) : 0;
+}
+
 /* Not static, so that its machine code can be searched for a multiplication. */
 void cslearn_sense(const int16_t *samples, int32_t mean, int32_t *sums);
 
@@ -14,16 +20,19 @@ void cslearn_sense(const int16_t *samples, int32_t mean, int32_t *sums)
     int32_t subsets[QUADS][SUBSETS], total = 0, *const end = sums + CSLEARN_VALUES, *sum;
     for (sum = sums; sum != end; sum++) *sum = 0;
     for (unsigned at = 0; at < CSLEARN_WINDOW;) {
-        for (unsigned quad = 0; quad < QUADS; quad++) {
+        for (unsigned quad = 0; quad < QUADS; quad++, at += QUAD) {
             int32_t *subset = subsets[quad];
+            int32_t third = sample_at(samples, at + 2, mean), fourth = sample_at(samples, at + 3, mean);
             subset[0] = 0;
-            for (unsigned known = 1; known < SUBSETS; known += known, at++) {
-                int32_t sample = at < CSLEARN_WINDOW ? cslearn_centred(samples[at], mean) : 0;
-                unsigned i = known;
-                do subset[known + i - 1] = subset[i - 1] + sample;
-                while (--i);
-            }
-            total += subset[SUBSETS - 1];
+            subset[1] = sample_at(samples, at, mean);
+            subset[2] = sample_at(samples, at + 1, mean);
+            subset[3] = subset[1] + subset[2];
+            total += subset[3] + third + fourth;
+            do {
+                subset[4] = *subset + third;
+                subset[8] = *subset + fourth;
+                subset[12] = subset[8] + third;
+            } while (++subset != subsets[quad] + 4);
         }
         sum = sums;
         do {

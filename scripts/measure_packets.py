@@ -1,0 +1,135 @@
+"""Measure exported encoders on a set's test split: real packets from the compiled C, decoded in Python.
+
+    python scripts/measure_packets.py                        # the shipped models, on MIT-BIH and BIDMC
+    python scripts/measure_packets.py runs/mine data=files data.path=recordings
+    python scripts/measure_packets.py omp --set matrix=sparse --seconds 60
+
+Each record's first channel is scored, and the figures are means over the records. `float PRDN` is the same
+model in floating point with unquantised codes. `--loss` drops a share of the packets too, and checks that
+every other window is as it was. Needs make and a C compiler.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from cslearn import Channel, Codec, CslearnError, CslearnWarning, load_model
+from cslearn.cli.hydra_app import compose, is_override
+from cslearn.cli.options import parse_settings
+from cslearn.codecs.classical.codec import SensingCodec, cut_windows
+from cslearn.codecs.packets.capture import decode_capture
+from cslearn.codecs.window import WindowCodec
+from cslearn.data.sets import DataSet
+from cslearn.evaluation.choices import read_excerpt
+from cslearn.evaluation.measures import measure
+from cslearn.export.c.project import export_c
+
+SHIPPED = [
+    f"{method}-{signal}"
+    for signal in ("ecg", "ppg")
+    for method in ("binarized", "binarized32", "sdae", "elm")
+]
+SHIPPED.remove("binarized32-ppg")
+MISSING = -(2**15)
+ROW = "{:<18}{:<8}{:>12}{:>9}{:>8}{:>12}{:>8}{:>9}"
+
+
+def int16_counts(channel: Channel) -> Channel:
+    """Return the channel as a 16-bit sensor would give it, moved to the middle of that range if need be."""
+    known = channel.samples[~channel.missing].astype(np.int64)
+    shift = 0 if np.abs(known).max() < -MISSING else (known.min() + known.max()) // 2
+    if np.abs(known - shift).max() >= -MISSING:
+        raise CslearnError(f"{channel.name} spans more than 16 bits, which the encoders do not take.")
+    return Channel(channel.name, channel.samples - shift, channel.rate, missing=channel.missing)
+
+
+def float_prdn(codec: Codec, channel: Channel) -> float:
+    if isinstance(codec, WindowCodec):
+        windows = torch.from_numpy(cut_windows(channel.filled().astype(float), codec.window)).float()
+        decoded = torch.cat([codec.network(batch) for batch in windows.split(256)]).numpy()
+    else:
+        assert isinstance(codec, SensingCodec)
+        windows = cut_windows(channel.filled().astype(float), codec.window)
+        decoded = codec.recover(windows @ codec.integer_matrix().T)
+        decoded += windows.mean(1, keepdims=True) - decoded.mean(1, keepdims=True)
+    return measure(channel, decoded.ravel()[: len(channel)]).prdn
+
+
+def check_loss(stream: bytes, codec: Codec, whole: Channel, share: float) -> None:
+    """Drop packets at random, but for the last, which gives the length."""
+    kept, at, random, windows = bytearray(), 0, np.random.default_rng(len(stream)), 0
+    while at < len(stream):
+        packet, at = stream[at : at + stream[at]], at + stream[at]
+        if at == len(stream) or random.random() >= share:
+            kept += packet
+        else:
+            windows += 1
+    lossy = decode_capture(bytes(kept), codec).channels[0]
+    lost = (lossy.missing & ~whole.missing).sum()
+    if (lossy.samples != whole.samples)[~lossy.missing].any() or lost > windows * codec.window:
+        raise CslearnError(f"Losing packets changed other windows of {codec.method}.")
+
+
+def figures(codec: Codec, channels: list[Channel], args: argparse.Namespace) -> list[str]:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        export_c(codec, Path(folder), {"rate": channels[0].rate}, packet_bytes=args.packet_bytes)
+        subprocess.run(["make", "-s", "-C", folder], check=True)
+        for channel in channels:
+            counts = np.where(channel.missing, MISSING, channel.samples).astype("<i2").tobytes()
+            stream = subprocess.check_output([f"{folder}/encode", "--missing", str(MISSING)], input=counts)
+            decoded = decode_capture(stream, codec).channels[0]
+            if args.loss:
+                check_loss(stream, codec, decoded, args.loss)
+            size = len(stream) / len(channel)
+            rows.append(
+                (8 * size, size * channel.rate, measure(channel, decoded).prdn, float_prdn(codec, channel))
+            )
+    bits, flow, prdn, exact = np.mean(rows, 0)
+    worst = max(row[2] / row[3] for row in rows)
+    return [
+        f"{bits:.3f}",
+        f"{flow:.1f}",
+        f"{prdn:.3f}",
+        f"{exact:.3f}",
+        f"{prdn / exact - 1:+.1%}",
+        f"{worst - 1:+.1%}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("words", nargs="*", metavar="NAME|FILE|OVERRIDE", help="models, and data= overrides")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--split", default="test")
+    parser.add_argument("--seconds", type=float, help="of each record (default: all)")
+    parser.add_argument("--packet-bytes", type=int, default=244)
+    parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="such as 0.05")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", CslearnWarning)
+    overrides = [word for word in args.words if is_override(word)]
+    print(ROW.format("model", "data", "bits/sample", "bytes/s", "PRDN", "float PRDN", "added", "at most"))
+    for model in [word for word in args.words if word not in overrides] or SHIPPED:
+        usual = "data=bidmc" if model.endswith("-ppg") else "data=mitdb"
+        data = DataSet.from_config(compose("train", overrides or [usual])["data"])
+        recordings = (read_excerpt(record, args.seconds) for record in data.records(args.split))
+        channels = [int16_counts(recording.channels[0]) for recording in recordings]
+        codec = load_model(model, **parse_settings(args.set))
+        print(ROW.format(Path(model).name, data.name, *figures(codec, channels, args)), flush=True)
+    if args.loss:
+        print(f"With {args.loss:.0%} of the packets dropped, every other window was as without the loss.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except CslearnError as error:
+        sys.exit(f"error: {error}")
