@@ -6,6 +6,7 @@ Needs gcc-arm-none-eabi and qemu-system-arm. Exits with 1 if bytes differ or a s
 """
 
 import argparse
+import re
 import struct
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from cslearn import CslearnError, load_model
 from cslearn.cli.options import parse_settings
+from cslearn.codecs.packets.models import training_signal
 from cslearn.data.sets import Record
 from cslearn.export.c.project import export_c, vector_counts
 from cslearn.export.c.reference import Firmware
@@ -26,16 +28,18 @@ BOARD = Path(__file__).resolve().parent / "cortex"
 MACHINES = {"cortex-m4": "mps2-an386", "cortex-m0": "microbit"}
 # Without the C library, so that the link fails if the encoder needs any of it.
 COMPILE = (
-    "arm-none-eabi-gcc -mthumb -mfloat-abi=soft -Os -std=c99 -Wall -Wextra -Werror "
+    "arm-none-eabi-gcc -mthumb -mfloat-abi=soft -std=c99 -Wall -Wextra -Werror "
     "-ffreestanding -nostdlib -ffunction-sections -fdata-sections -Wl,--gc-sections"
 )
 EMULATE = "qemu-system-arm -display none -serial none -monitor none -semihosting -icount shift=0"
 SOURCES = ("cslearn.c", "cslearn_values.c", "cslearn_model.c")
 API = ("cslearn_init", "cslearn_push", "cslearn_take", "cslearn_flush")
+FLOATING_POINT = re.compile(r"__aeabi_(?:[fd]|u?[il]2[fd])\w*")  # libgcc's routines
 ECG_WINDOWS = 128  # two periods of the description
 TIMEOUT = 300
 KB = 1024
-# On a Cortex-M4, for the shipped models: flash, RAM and instructions a sample.
+BUDGETED = ("cortex-m4", "s")
+# For the shipped models: flash, RAM and instructions a sample.
 BUDGETS = {
     "binarized": (8 * KB, 2 * KB, 250),
     "sdae": (128 * KB, 8 * KB, None),
@@ -61,7 +65,7 @@ def command(folder: Path, words: str, *more: object) -> str:
 
 
 def emulate(folder: Path, firmware: Firmware, cpu: str, counts: NDArray) -> tuple[float, float, int]:
-    """Return the instructions in all and in the longest call, and the stack's depth, if the bytes are right."""
+    """Check the bytes; return the instructions in all and in the longest call, and the stack's depth."""
     (folder / "counts").write_bytes(counts.astype("<i2").tobytes())
     command(folder, EMULATE, "-machine", MACHINES[cpu], "-kernel", "board.elf")
     if (folder / "packets").read_bytes() != b"".join(firmware.packets(counts)):
@@ -70,13 +74,15 @@ def emulate(folder: Path, firmware: Firmware, cpu: str, counts: NDArray) -> tupl
     return total * instructions / ticks, longest * instructions / ticks, stack
 
 
-def check(folder: Path, firmware: Firmware, cpu: str) -> Usage:
+def check(folder: Path, firmware: Firmware, cpu: str, level: str) -> Usage:
     """Build and run the encoder that was exported to `folder`."""
-    build = f"{COMPILE} -mcpu={cpu} {' '.join(SOURCES)}"
+    build = f"{COMPILE} -O{level} -mcpu={cpu} {' '.join(SOURCES)}"
     command(folder, build, *(f"-u{name}" for name in API), f"-e{API[0]}", "-lgcc", "-o", "encoder.elf")
     code, data, zeroed = map(
         int, command(folder, "arm-none-eabi-size encoder.elf").splitlines()[1].split()[:3]
     )
+    if found := FLOATING_POINT.findall(command(folder, "arm-none-eabi-nm encoder.elf")):
+        raise CslearnError(f"The encoder uses floating point: {', '.join(found)}.")
     command(folder, build, BOARD / "board.c", "-I.", "-T", BOARD / "board.ld", "-lgcc", "-o", "board.elf")
     symbols = [line.split() for line in command(folder, "arm-none-eabi-nm -S board.elf").splitlines()]
     state = sum(int(fields[1], 16) for fields in symbols if fields[-1] in ("encoder", "packet"))
@@ -96,6 +102,7 @@ def main() -> int:
     )
     parser.add_argument("models", nargs="*", metavar="NAME|FILE", help="default: the shipped models")
     parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+    parser.add_argument("-O", dest="level", default="s", choices=list("123s"), help="gcc's (default: s)")
     args = parser.parse_args()
     shipped = [f"{method}-{signal}" for method in BUDGETS for signal in ("ecg", "ppg")]
     row, status = "{:<18}{:<11}{:>8}{:>7}{:>21}{:>14}  {}", 0
@@ -103,10 +110,10 @@ def main() -> int:
     for model in args.models or [*shipped, "binarized32-ecg"]:
         codec = load_model(model, **parse_settings(args.set))
         with tempfile.TemporaryDirectory() as scratch:
-            firmware = export_c(codec, Path(scratch), None if codec.weights else {"rate": 360})
+            firmware = export_c(codec, Path(scratch), None if training_signal(codec) else {"rate": 360})
             for cpu in MACHINES:
-                usage, verdict = check(Path(scratch), firmware, cpu), "as Python's"
-                budget = BUDGETS[codec.method] if model in shipped and cpu == "cortex-m4" else ()
+                usage, verdict = check(Path(scratch), firmware, cpu, args.level), "as Python's"
+                budget = BUDGETS[codec.method] if model in shipped and (cpu, args.level) == BUDGETED else ()
                 if any(most and used > most for used, most in zip(usage, budget, strict=False)):
                     verdict, status = f"{verdict}; OVER THE BUDGET of {budget}", 1
                 print(

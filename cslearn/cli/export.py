@@ -8,12 +8,14 @@ cslearn export omp --set matrix=sparse --rate 250 --format c --out firmware
 
 import argparse
 import shlex
+from typing import Any
 
 from cslearn.cli.options import parse_settings, user_path
-from cslearn.errors import CslearnError
+from cslearn.errors import CslearnError, warn
 from cslearn.output import refuse_existing, staged
 
 _SIGNAL_OPTIONS = ("rate", "gain", "offset", "unit", "name")
+_BUILD_OPTIONS = ("packet_bytes", "prefix")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     c.add_argument("--unit", help="the signal's unit, such as mV")
     c.add_argument("--name", help="the decoded channel's name (default: sensor)")
     c.add_argument("--packet-bytes", type=int, metavar="N", help="the longest packet (default and most: 244)")
+    c.add_argument("--prefix", help="begins every C name, so that two encoders can link (default: cslearn)")
     c.add_argument("--set", nargs="+", action="extend", metavar="KEY=VALUE", help="the model's settings")
 
 
@@ -37,20 +40,29 @@ def run(args: argparse.Namespace) -> None:
     if args.format == "c":
         _export_c(args)
         return
-    for option in (*_SIGNAL_OPTIONS, "packet_bytes", "set"):
-        if getattr(args, option) is not None:
-            raise CslearnError(f"--{option.replace('_', '-')} is for --format c. Leave it out.")
+    for option in _given(args, (*_SIGNAL_OPTIONS, *_BUILD_OPTIONS, "set")):
+        raise CslearnError(f"--{option.replace('_', '-')} is for --format c. Leave it out.")
     _export_graphs(args)
 
 
+def _given(args: argparse.Namespace, options: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
+
+
 def _export_c(args: argparse.Namespace) -> None:
+    from cslearn.codecs.packets.models import sends_packets
     from cslearn.codecs.registry import load_model
     from cslearn.export.c.project import export_c
 
-    codec = load_model(args.model, **parse_settings(args.set or ()))
-    changes = {name: getattr(args, name) for name in _SIGNAL_OPTIONS if getattr(args, name) is not None}
-    limit = {} if args.packet_bytes is None else {"packet_bytes": args.packet_bytes}
-    firmware = export_c(codec, args.out, changes, force=args.force, **limit)
+    settings = parse_settings(args.set or ())
+    codec = load_model(args.model, **settings)
+    if codec.settings.get("matrix") == "gaussian" and "matrix" not in settings:
+        binary = load_model(args.model, **settings, matrix="bernoulli")
+        if sends_packets(binary):
+            codec = binary
+            warn("A sensor has no Gaussian matrix: using matrix=bernoulli. --set matrix=sparse is the other.")
+    signal_changes, options = _given(args, _SIGNAL_OPTIONS), _given(args, _BUILD_OPTIONS)
+    firmware = export_c(codec, args.out, signal_changes, force=args.force, **options)
     signal = firmware.description.signal
     print(
         f"Wrote {args.out}: {firmware.encoder.window} samples to a packet of {firmware.packet_bytes} bytes "

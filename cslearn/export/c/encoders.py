@@ -42,6 +42,9 @@ class Sums:
         sums = self.matrix @ centred
         return self.whitening(sums) if self.whitening else sums, None
 
+    def matrices(self) -> list[Dense]:
+        return [self.whitening] if self.whitening else []
+
 
 class Layer(NamedTuple):
     dense: Dense
@@ -73,6 +76,9 @@ class Network:
         for dense, bias, activation in self.layers:
             values = activation(dense(values) + bias)
         return self.whitening(values - self.centre), scale
+
+    def matrices(self) -> list[Dense]:
+        return [*(layer.dense for layer in self.layers), self.whitening]
 
 
 @dataclass(frozen=True, eq=False)

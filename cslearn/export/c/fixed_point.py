@@ -42,7 +42,7 @@ class Dense:
 
     @classmethod
     def of(cls, weights: NDArray, exponents: Integers, given_bits: int, wanted_bits: int) -> Dense:
-        """Apply `weights / 2**exponents` to inputs with `given_bits` below the point, giving `wanted_bits`."""
+        """Apply `weights / 2**exponents` to inputs with `given_bits` below the point, for `wanted_bits`."""
         shifts = exponents + given_bits - wanted_bits
         if shifts.min() < 0:
             raise CslearnError("The model's weights are too large for 32-bit arithmetic. Train it again.")
