@@ -34,6 +34,12 @@ class SeedEachEpoch(pl.Callback):
 class StopOnFault(pl.Callback):
     """End with an error status on a diverging loss, and on SIGTERM, which Lightning ends with success."""
 
+    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if trainer.world_size > 1:
+            # Lightning's handler broadcasts, and hangs when the processes are at different collectives.
+            # Dying at once loses nothing, since a checkpoint is written at an epoch's end alone.
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
     def on_train_batch_end(
         self, trainer: pl.Trainer, pl_module: pl.LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
@@ -71,7 +77,11 @@ class KeepProgress(Checkpoint):
             self._keep(trainer, pl_module)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        trainer.save_checkpoint(self.run_dir / CHECKPOINT)  # Lightning writes it atomically
+        # Lightning moves its file in from the temporary folder, which across file systems is not atomic.
+        partial = self.run_dir / f".{CHECKPOINT}.partial"
+        trainer.save_checkpoint(partial)
+        if trainer.is_global_zero:
+            partial.replace(self.run_dir / CHECKPOINT)
 
     def on_fit_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         assert isinstance(pl_module, TrainableModule)

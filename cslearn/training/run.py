@@ -24,7 +24,7 @@ from cslearn.data.sets import DataSet
 from cslearn.errors import CslearnError, suggest
 from cslearn.training.base import TrainableModule
 from cslearn.training.callbacks import CHECKPOINT, MODEL, KeepProgress, SeedEachEpoch, StopOnFault
-from cslearn.training.trainer import build_trainer
+from cslearn.training.trainer import build_trainer, passing_sigterm_on
 
 CONFIG = "config.yaml"
 
@@ -84,7 +84,7 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
             if announce:
                 print(f"Training {module.settings['name']} on {data.label}. To watch it:")
                 print(f"  tensorboard --logdir {shlex.quote(str(run_dir))}", flush=True)
-        with _reported_plainly(run_dir):
+        with _reported_plainly(run_dir), passing_sigterm_on(trainer):
             trainer.fit(module, datamodule=data_module, ckpt_path=checkpoint, weights_only=True)
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()  # the first process goes on alone

@@ -1,8 +1,12 @@
 """From a `trainer:` config to a Lightning Trainer."""
 
 import inspect
+import multiprocessing
 import os
-from collections.abc import Mapping, Sequence
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pytorch_lightning as pl
@@ -70,6 +74,29 @@ def build_trainer(
         raise CslearnError(
             f"Lightning refuses the trainer settings: {' '.join(str(error).split())}"
         ) from error
+
+
+@contextmanager
+def passing_sigterm_on(trainer: pl.Trainer) -> Iterator[None]:
+    """Hand SIGTERM to spawned workers, so that their parent outlives them and can say how to go on."""
+    spawns = getattr(trainer.strategy, "_start_method", None) == "spawn"
+    if not spawns or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def pass_on(*_: object) -> None:
+        workers = multiprocessing.active_children()
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join()
+        raise SystemExit
+
+    before = signal.signal(signal.SIGTERM, pass_on)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def launched_from_outside() -> bool:

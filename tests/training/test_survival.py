@@ -54,7 +54,10 @@ def test_a_signal_ends_with_a_failure_and_resume_alone_goes_on(sent, more, run, 
         while child.poll() is None and not (tmp_path / "broken/last.ckpt").exists():
             time.sleep(0.002)
         child.send_signal(sent)
-        err = child.communicate(timeout=120)[1]
+        try:
+            err = child.communicate(timeout=90)[1]
+        finally:
+            child.kill()
     assert child.returncode != 0
     assert sent == signal.SIGKILL or ("resume=" in err and "Traceback" not in err)
     assert run("train", f"resume={tmp_path / 'broken'}")[0] == 0
