@@ -18,7 +18,7 @@ from cslearn.output import staged
 from cslearn.recording import Channel
 from cslearn.resources import cache_folder
 
-_LAYOUT = 1  # part of the key: raise it when the stored files change
+_LAYOUT = 2  # part of the key: raise it when the stored files change
 _CHUNK = 2**20
 
 
@@ -29,6 +29,7 @@ class Signal:
     rate: float
     gain: float
     offset: float
+    unit: str
     bits: int
     runs: list[tuple[int, int]]
 
@@ -85,7 +86,7 @@ def _build(records: Sequence[Record], path: Path) -> None:
                         ((channel.samples[start : start + _CHUNK] - mean) / spread).astype(np.float32).tofile(
                             file
                         )
-                    described = (channel.rate, channel.gain, channel.offset, channel.bits)
+                    described = (channel.rate, channel.gain, channel.offset, channel.unit, channel.bits)
                     signals.append(Signal(*described, _runs(channel, position)))
                     position += len(channel)
         (scratch / path.with_suffix(".json").name).write_text(

@@ -72,12 +72,11 @@ class WindowData(pl.LightningDataModule):
         self.flip, self.transform = flip, transform
         self.train, self.validation = (self._cache(data, split) for split in ("train", "validation"))
 
-    def typical_signal(self) -> dict[str, float]:
-        """Return the commonest rate, gain, offset and bits of the training signals."""
-        kinds = Counter(
-            (signal.rate, signal.gain, signal.offset, signal.bits) for signal in self.train.signals
-        )
-        return dict(zip(("rate", "gain", "offset", "bits"), kinds.most_common(1)[0][0], strict=True))
+    def typical_signal(self) -> dict[str, float | str]:
+        """Return the commonest rate, gain, offset, unit and bits of the training signals."""
+        fields = ("rate", "gain", "offset", "unit", "bits")
+        kinds = Counter(tuple(getattr(signal, field) for field in fields) for signal in self.train.signals)
+        return dict(zip(fields, kinds.most_common(1)[0][0], strict=True))
 
     def sample(self, count: int) -> Tensor:
         """Return training windows for fitting or starting a model: the same ones in every process."""
