@@ -207,7 +207,8 @@ def sample_span(rate: float, start: float, duration: float | None) -> tuple[int,
     """Turn a stretch in seconds into the first sample and the one past the last."""
     if not 0 <= start < math.inf or (duration is not None and not 0 < duration < math.inf):
         raise CslearnError("A stretch needs a start of 0 or more seconds and a positive duration.")
-    return round(start * rate), None if duration is None else round((start + duration) * rate)
+    first, last = (round(min(time * rate, 2**62)) for time in (start, start + (duration or 0)))
+    return first, None if duration is None else last
 
 
 def channel_index(names: Sequence[str], key: str | int) -> int:

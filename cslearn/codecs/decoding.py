@@ -1,5 +1,6 @@
 """From a `.csl` file's blocks to a recording: whole, in part, or as far as it is sound."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -11,6 +12,8 @@ from cslearn.coding.metadata import ChannelInfo
 from cslearn.errors import CslearnError, DamagedError, warn
 from cslearn.parallel import thread_map
 from cslearn.recording import Recording, sample_span
+
+_BYTES_A_SAMPLE = 5  # a count and its `missing` flag
 
 
 class BlockDecoder(Protocol):
@@ -38,6 +41,15 @@ def decode(
     if start and not any(spans):
         seconds = max((info.length / info.rate for info in infos), default=0)
         raise CslearnError(f"The recording lasts {seconds:g} s, so it has no samples from {start:g} s on.")
+    _refuse_past_memory(sum(map(len, spans)))
+    jobs = [
+        (stream, number)
+        for stream in container.streams
+        for number in _blocks_needed(stream, [spans[index] for index in stream.channels])
+    ]
+    if not salvage:
+        for stream, number in jobs:
+            stream.blocks[number]  # checks it, so that damage shows before any long work
     wanted = {(stream.method, stream.fingerprint) for stream in container.streams}
     decoders = {key: find_decoder(*key) for key in sorted(wanted)}
     samples = [np.zeros(len(span), np.int32) for span in spans]
@@ -65,22 +77,32 @@ def decode(
                 samples[index][outside] = infos[index].on_grid(values[row][inside])
         return values is not None
 
-    jobs = [
-        (stream, number)
-        for stream in container.streams
-        for number in _blocks_needed(stream, [spans[index] for index in stream.channels])
-    ]
-    lost = thread_map(decode_block, jobs).count(False)
+    lost = [job for job, sound in zip(jobs, thread_map(decode_block, jobs), strict=True) if not sound]
     if lost:
-        warn(f"{lost} of {len(jobs)} blocks are damaged or absent. Their samples are marked missing.")
+        first = min(number * stream.block_length / infos[stream.channels[0]].rate for stream, number in lost)
+        warn(
+            f"{len(lost)} of {len(jobs)} blocks are damaged or absent, the first from {first:g} s on. "
+            "Their samples are marked missing."
+        )
     elif container.size < len(data):
-        warn(f"{len(data) - container.size:,} bytes after the last block were left out.")
+        warn(f"{len(data) - container.size:,} bytes that belong to no block are left out.")
     for info, span, counts, flags in zip(infos, spans, samples, missing, strict=True):
         for gap in info.gaps:
             _, outside = _overlap(range(*gap), span)
             counts[outside], flags[outside] = 0, True
     channels = [info.channel(*arrays) for info, *arrays in zip(infos, samples, missing, strict=True)]
     return container.metadata.recording(channels).retimed(start, duration)
+
+
+def _refuse_past_memory(samples: int) -> None:
+    """Raise before allocating, since the system would grant the memory and then kill the process."""
+    if hasattr(os, "sysconf"):
+        needed, present = _BYTES_A_SAMPLE * samples, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > present * 3 // 4:
+            raise CslearnError(
+                f"Its {samples:,} samples need {needed / 1e9:.1f} GB, and this machine has "
+                f"{present / 1e9:.1f}. Decode it in parts with --start and --duration."
+            )
 
 
 def _blocks_needed(stream: Stream, spans: list[range]) -> range:

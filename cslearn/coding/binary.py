@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from cslearn.errors import DamagedError
 
+MOST_ITEMS = 2**22  # in one list: a channel's gaps, or the annotations
 # A number is a mantissa and up to six decimals; the eighth code says that a raw double follows.
 _RAW = 7
 _LONGEST_INTEGER = 10
@@ -79,18 +80,19 @@ class Reader:
 
     def unsigned(self, most: int = 2**64, what: str = "as a number") -> int:
         value = 0
-        for index in range(_LONGEST_INTEGER):
-            byte = self.raw(1)[0]
+        for index, byte in enumerate(self._data[self.position : self.position + _LONGEST_INTEGER]):
             value |= (byte & 0x7F) << 7 * index
             if byte < 0x80:
+                self.position += index + 1
                 if value > most:
                     raise DamagedError(f"The data claims {value:,} {what}, past the limit of {most:,}.")
                 return value
+        self.raw(_LONGEST_INTEGER)  # raises if the data ended first
         raise DamagedError("The data holds an endless number: it is damaged.")
 
     def count(self) -> int:
         """Read how many items follow, each of which takes a byte or more."""
-        return self.unsigned(self.remaining, "items")
+        return self.unsigned(min(self.remaining, MOST_ITEMS), "items")
 
     def signed(self) -> int:
         value = self.unsigned()

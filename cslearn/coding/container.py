@@ -12,7 +12,8 @@ from cslearn.errors import CslearnError, DamagedError
 
 MAGIC = b"CSL"
 VERSION = 1
-MOST_HEADER_BYTES = 2**26
+MOST_HEADER_BYTES = 2**24
+MOST_BLOCKS = 2**20
 MOST_BLOCK_SAMPLES = 2**24  # over all the channels of a stream
 _CHECKSUM = 4
 # Deflate starts from these words, so that even a short header shrinks. Part of the format: never edit.
@@ -62,8 +63,8 @@ def pack(metadata: Metadata, streams: Sequence[Stream]) -> bytes:
     for stream in streams:
         stream.describe(out)
     header = bytes(out)
-    if len(header) > MOST_HEADER_BYTES:
-        raise CslearnError("The recording has too many gaps or annotations for one file. Split it.")
+    if len(header) > MOST_HEADER_BYTES or sum(len(stream.blocks) for stream in streams) > MOST_BLOCKS:
+        raise CslearnError("The recording has too many gaps, annotations or blocks for one file. Split it.")
     deflater = zlib.compressobj(9, wbits=-15, zdict=_WORDS)
     deflated = deflater.compress(header) + deflater.flush()
     stored = min(header, deflated, key=len)
@@ -101,7 +102,7 @@ def unpack(data: bytes | memoryview, *, allow_cut: bool = False) -> Container:
         raise DamagedError("The header fails its checksum: the file is damaged. Restore it from a copy.")
     source = Reader(_inflate(header) if deflated else header)
     metadata = Metadata.read(source)
-    streams, position, number = [], outer.position, 1
+    described, position, number = [], outer.position, 1
     for _ in range(source.unsigned(len(metadata.channels), "streams")):
         method, fingerprint = source.text(), source.blob()
         channels = tuple(source.unsigned(len(metadata.channels) - 1) for _ in range(source.count()))
@@ -110,11 +111,14 @@ def unpack(data: bytes | memoryview, *, allow_cut: bool = False) -> Container:
         setup = source.blob()
         if not block_length:
             raise DamagedError("The header claims empty blocks: it is damaged.")
+        if (blocks := number - 1 - (-length // block_length)) > MOST_BLOCKS:
+            raise DamagedError(f"The header claims {blocks:,} blocks, past the limit of {MOST_BLOCKS:,}.")
         places = []
         for _ in range(0, length, block_length):
             places.append((number, position, source.unsigned()))
             position, number = position + places[-1][2] + _CHECKSUM, number + 1
-        streams.append(Stream(method, fingerprint, channels, block_length, setup, _Blocks(data, places)))
+        described.append(((method, fingerprint, channels, block_length, setup), places))
+    streams = [Stream(*fields, _Blocks(data, places, len(data) - position)) for fields, places in described]
     if sorted(index for stream in streams for index in stream.channels) != [*range(len(metadata.channels))]:
         raise DamagedError("The header's streams do not cover its channels: it is damaged.")
     if position != len(data) and not allow_cut:
@@ -126,22 +130,25 @@ def unpack(data: bytes | memoryview, *, allow_cut: bool = False) -> Container:
 
 
 class _Blocks(Sequence[bytes]):
-    def __init__(self, data: bytes | memoryview, places: list[tuple[int, int, int]]) -> None:
-        self._data, self._places = data, places
+    """A stream's blocks, by (number, start, size). The file is `surplus` bytes longer than it should be."""
+
+    def __init__(self, data: bytes | memoryview, places: list[tuple[int, int, int]], surplus: int) -> None:
+        self._data, self._places, self._surplus = data, places, surplus
 
     def __len__(self) -> int:
         return len(self._places)
 
     def __getitem__(self, index: int) -> bytes:  # type: ignore[override]
         number, start, size = self._places[index]
-        stored = bytes(
-            self._data[min(start, len(self._data)) : min(start + size + _CHECKSUM, len(self._data))]
+        # Behind a place where bytes were lost or added, blocks keep their distance from the end.
+        for at in (start, start + self._surplus):
+            if 0 <= at <= len(self._data) - size - _CHECKSUM:
+                stored = bytes(self._data[at : at + size + _CHECKSUM])
+                if _checksum(stored[:size], number) == stored[size:]:
+                    return stored[:size]
+        raise DamagedError(
+            f"Block {number} fails its checksum: the file is damaged. --salvage recovers the others."
         )
-        if _checksum(stored[:size], number) != stored[size:]:
-            raise DamagedError(
-                f"Block {number} fails its checksum: the file is damaged. --salvage recovers the others."
-            )
-        return stored[:size]
 
 
 def _checksum(data: bytes | memoryview, number: int) -> bytes:
@@ -151,9 +158,12 @@ def _checksum(data: bytes | memoryview, number: int) -> bytes:
 
 def _inflate(stored: bytes) -> bytes:
     try:
-        return zlib.decompressobj(wbits=-15, zdict=_WORDS).decompress(stored, MOST_HEADER_BYTES)
+        header = zlib.decompressobj(wbits=-15, zdict=_WORDS).decompress(stored, MOST_HEADER_BYTES + 1)
     except zlib.error:
         raise DamagedError("The header does not inflate: the file is damaged.") from None
+    if len(header) > MOST_HEADER_BYTES:
+        raise DamagedError(f"The header inflates past the limit of {MOST_HEADER_BYTES:,} bytes.")
+    return header
 
 
 def _shared_length(channels: list[ChannelInfo]) -> int:

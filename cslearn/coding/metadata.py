@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.coding.binary import Reader, Writer
+from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
 from cslearn.errors import CslearnError, DamagedError
 from cslearn.recording import Annotation, Channel, Recording
 
@@ -86,6 +86,8 @@ class Metadata:
         return Recording(tuple(channels), self.start, self.comments, self.annotations, self.header)
 
     def write(self, out: Writer) -> None:
+        if max(map(len, (self.comments, self.annotations, *(c.gaps for c in self.channels)))) > MOST_ITEMS:
+            raise CslearnError(f"A .csl file holds up to {MOST_ITEMS:,} gaps or annotations. Split it.")
         out.unsigned(len(self.channels))
         for info in self.channels:
             _write_channel(out, info)
@@ -134,7 +136,8 @@ def _read_channel(source: Reader) -> ChannelInfo:
         start = end + source.unsigned()
         end = start + source.unsigned()
         gaps.append((start, end))
-    if end > length or low < -(2**31) or high >= 2**31 or not 0 < rate < np.inf:
+    scaled = bits and 0 < rate < np.inf and 0 < abs(gain) < np.inf and abs(offset) < np.inf
+    if end > length or low < -(2**31) or high >= 2**31 or not scaled:
         raise DamagedError("The header describes an impossible channel: it is damaged.")
     return ChannelInfo(name, rate, gain, offset, unit, bits, length, low, high, tuple(gaps), header)
 
