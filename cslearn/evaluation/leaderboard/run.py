@@ -76,6 +76,8 @@ def _plan(config: Config) -> Iterator[_Line]:
     if not listed(config["prdn"]) or not listed(config["excerpt"]["prdn"]):
         raise CslearnError("The leaderboard needs at least one prdn and one excerpt.prdn.")
     sets = {signal: data for signal, data in config["sets"].items() if data is not None}
+    if not sets:
+        raise CslearnError("The leaderboard needs at least one set. Leave sets.ecg or sets.ppg as it is.")
     offered = {entry.label: None for signal in sets for entry in contenders(signal)} | {flac.NAME: None}
     only = listed(config["only"]) or list(offered)
     for name in only:
