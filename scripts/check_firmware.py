@@ -38,7 +38,7 @@ FLOATING_POINT = re.compile(r"__aeabi_(?:[fd]|u?[il]2[fd])\w*")  # libgcc's rout
 ECG_WINDOWS = 128  # two periods of the description
 TIMEOUT = 300
 KB = 1024
-BUDGETED = ("cortex-m4", "s")
+BUDGETED = ("cortex-m4", "s", 256)
 # For the shipped models: flash, RAM and instructions a sample.
 BUDGETS = {
     "binarized": (8 * KB, 2 * KB, 250),
@@ -74,9 +74,9 @@ def emulate(folder: Path, firmware: Firmware, cpu: str, counts: NDArray) -> tupl
     return total * instructions / ticks, longest * instructions / ticks, stack
 
 
-def check(folder: Path, firmware: Firmware, cpu: str, level: str) -> Usage:
+def check(folder: Path, firmware: Firmware, cpu: str, level: str, block: int) -> Usage:
     """Build and run the encoder that was exported to `folder`."""
-    build = f"{COMPILE} -O{level} -mcpu={cpu} {' '.join(SOURCES)}"
+    build = f"{COMPILE} -O{level} -DBLOCK={block} -mcpu={cpu} {' '.join(SOURCES)}"
     command(folder, build, *(f"-u{name}" for name in API), f"-e{API[0]}", "-lgcc", "-o", "encoder.elf")
     code, data, zeroed = map(
         int, command(folder, "arm-none-eabi-size encoder.elf").splitlines()[1].split()[:3]
@@ -103,7 +103,10 @@ def main() -> int:
     parser.add_argument("models", nargs="*", metavar="NAME|FILE", help="default: the shipped models")
     parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
     parser.add_argument("-O", dest="level", default="s", choices=list("123s"), help="gcc's (default: s)")
+    parser.add_argument("--block", type=int, default=256, metavar="N", help="samples a push (default: 256)")
     args = parser.parse_args()
+    if args.block < 1:
+        parser.error("--block is 1 or more")
     shipped = [f"{method}-{signal}" for method in BUDGETS for signal in ("ecg", "ppg")]
     row, status = "{:<18}{:<11}{:>8}{:>7}{:>21}{:>14}  {}", 0
     print(row.format("model", "cpu", "flash", "RAM", "instructions/sample", "longest call", "bytes"))
@@ -112,8 +115,12 @@ def main() -> int:
         with tempfile.TemporaryDirectory() as scratch:
             firmware = export_c(codec, Path(scratch), None if training_signal(codec) else {"rate": 360})
             for cpu in MACHINES:
-                usage, verdict = check(Path(scratch), firmware, cpu, args.level), "as Python's"
-                budget = BUDGETS[codec.method] if model in shipped and (cpu, args.level) == BUDGETED else ()
+                usage, verdict = check(Path(scratch), firmware, cpu, args.level, args.block), "as Python's"
+                budget = (
+                    BUDGETS[codec.method]
+                    if model in shipped and (cpu, args.level, args.block) == BUDGETED
+                    else ()
+                )
                 if any(most and used > most for used, most in zip(usage, budget, strict=False)):
                     verdict, status = f"{verdict}; OVER THE BUDGET of {budget}", 1
                 print(

@@ -1,6 +1,7 @@
 /* Runs an exported encoder on an emulated Cortex-M. Files come and go by Arm semihosting.
  *
  * Reads `counts`; writes `packets`, and `usage`: five 32-bit words, in the order of `usage` below.
+ * BLOCK, given to the compiler, is the most samples to push at a time.
  * Under `qemu -icount` every instruction takes the same time, so SysTick counts instructions.
  */
 #include "cslearn.h"
@@ -70,17 +71,20 @@ static void run(void)
 
     cslearn_init(&encoder, 0);
     do {
+        uint32_t at = 0;
         count = (sizeof samples - host_with(READ, counts, (uint32_t)samples, sizeof samples)) / sizeof *samples;
-        before = SYSTICK[2];
-        cslearn_push(&encoder, samples, count);
-        if (count < CSLEARN_WINDOW) cslearn_flush(&encoder);
-        charge(before);
         do {
+            uint32_t block = count - at < BLOCK ? count - at : BLOCK;
             before = SYSTICK[2];
-            length = cslearn_take(&encoder, packet);
+            at += cslearn_push(&encoder, samples + at, block);
+            if (at == count && count < CSLEARN_WINDOW) cslearn_flush(&encoder);
+            while ((length = cslearn_take(&encoder, packet)) > 0) {
+                charge(before);
+                host_with(WRITE, packets, (uint32_t)packet, length);
+                before = SYSTICK[2];
+            }
             charge(before);
-            host_with(WRITE, packets, (uint32_t)packet, length);
-        } while (length > 0);
+        } while (at < count);
     } while (count == CSLEARN_WINDOW);
 
     for (word = stack_bottom; *word == PAINT; word++) {}

@@ -66,9 +66,8 @@ def _on_one_clock(slots: list[Slot]) -> list[Slot]:
         )
     lead = slots[0].window
     if len(slots) > 1 and lead.blank and lead.length > _LONGEST_LEAD_SECONDS * signal.rate:
-        warn(
-            f"The recording begins with its first packet, {lead.length / signal.rate:.3f} s after the sensor's start."
-        )
+        late = lead.length / signal.rate
+        warn(f"The recording begins at its first packet, {late:.3f} s after the sensor started.")
         slots = slots[1:]
     placed, restarts, end, run = [], [], 0, slots[0].run
     for slot in slots:

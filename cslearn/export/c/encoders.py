@@ -26,7 +26,7 @@ ENERGY_BITS = 8  # more for a window's energy, which a flat one needs to find it
 # The step follows the last quarter of the values: their mean size spans this many steps at most. Chosen on
 # validation records, so that quantising adds about 5% to PRDN.
 _WHITENED_STEPS = 4
-_MEASURED_STEPS = 512
+_MEASURED_STEPS = 1024
 _LEAST_TAIL_STEPS = 56  # in all: a few values say less of the model's error, and cost little to send finely
 _FINEST_STEP = 2  # quarters of a count; the converter's own grid hides anything finer
 

@@ -100,6 +100,6 @@ def _signal(codec: Codec, changes: Mapping[str, Any]) -> Signal:
         return signal
     if "rate" not in changes:
         raise CslearnError(
-            f"{codec.method} does not say what signal it is for. Pass --rate, and --gain and --offset if you know them."
+            f"{codec.method} names no training signal. Pass --rate, and --gain and --offset if known."
         )
     return Signal(**changes)

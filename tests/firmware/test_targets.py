@@ -1,0 +1,67 @@
+"""The Cortex-M builds under qemu, the figures on MIT-BIH, and the sources in the wheel."""
+
+import importlib.util
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from cslearn.export.c.project import export_c
+
+ROOT = Path(__file__).parents[2]
+ARM = ("arm-none-eabi-gcc", "qemu-system-arm")
+
+
+@pytest.fixture
+def script(monkeypatch):
+    def script(name, *arguments):
+        spec = importlib.util.spec_from_file_location(name, ROOT / "scripts" / f"{name}.py")
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        return module
+
+    return script
+
+
+def test_the_shipped_encoders_give_pythons_bytes_on_cortex_m_within_their_budgets(script, need, capsys):
+    need(*ARM)
+    assert script("check_firmware", "binarized-ecg", "sdae-ecg", "elm-ecg").main() == 0
+    assert capsys.readouterr().out.count("as Python's") == 6
+
+
+def test_the_check_notices_other_bytes(script, need, codec, tmp_path):
+    need(*ARM)
+    firmware, source = export_c(codec, tmp_path), tmp_path / "cslearn_internal.h"
+    source.write_text(source.read_text().replace("FIRST_LEVEL 32", "FIRST_LEVEL 16"))
+    with pytest.raises(ValueError, match="differ from the Python reference"):
+        script("check_firmware").check(tmp_path, firmware, "cortex-m4", "s", 1)
+
+
+@pytest.mark.parametrize("cpu", ["cortex-m4", "cortex-m0"])
+def test_sensing_neither_multiplies_nor_calls_anything(model, need, tmp_path, cpu):
+    need("arm-none-eabi-gcc")
+    export_c(model("binarized-ecg"), tmp_path)
+    command = f"arm-none-eabi-gcc -mthumb -mcpu={cpu} -O2 -ffreestanding -S -o - cslearn_values.c"
+    assembly = subprocess.check_output(command.split(), cwd=tmp_path, text=True)
+    sensing = assembly.partition("cslearn_sense:")[2].partition(".size")[0]
+    assert "\tadd" in sensing and not re.search(r"\t(\w*(mul|ml[as]|div)\w*|blx?)\t", sensing)
+
+
+@pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
+def test_binarized_ecg_meets_its_figures_on_mit_bih(script, need, data_root, capsys):
+    need("make", "gcc")
+    script("measure_packets", "binarized-ecg", "--seconds", 120).main()
+    bits, _, prdn, float_prdn = map(float, capsys.readouterr().out.splitlines()[1].split()[2:6])
+    assert bits <= 2.2 and prdn <= 4.0 and prdn <= 1.1 * float_prdn
+
+
+def test_the_wheel_holds_the_c_sources(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    sources = {file.relative_to(ROOT).as_posix() for file in (ROOT / "cslearn/export/c/sources").iterdir()}
+    assert "cslearn/export/c/sources/Makefile" in sources
+    assert sources <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
