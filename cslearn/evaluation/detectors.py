@@ -115,6 +115,15 @@ def around(values: NDArray, beats: Indices, rate: float, start: float, stop: flo
     return values[np.clip(beats[:, None] + offsets, 0, len(values) - 1)]
 
 
+def recorded_whole(
+    missing: NDArray[np.bool_], beats: Indices, rate: float, start: float, stop: float
+) -> NDArray[np.bool_]:
+    """Return whether each beat's span of seconds lies within the signal and holds no gap."""
+    gaps = np.flatnonzero(missing)
+    first, last = beats + round(start * rate), beats + round(stop * rate)
+    return (first >= 0) & (last < len(missing)) & (gaps.searchsorted(first) == gaps.searchsorted(last + 1))
+
+
 def _nearest(times: Values, others: Values) -> Indices:
     return np.searchsorted((others[1:] + others[:-1]) / 2, times)
 

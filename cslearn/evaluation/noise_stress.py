@@ -16,7 +16,7 @@ from cslearn.errors import CslearnError
 from cslearn.evaluation import choices, detectors
 from cslearn.evaluation.choices import Config, Entry
 from cslearn.evaluation.contenders import contenders, senses
-from cslearn.evaluation.fidelity.beats import Pair, detection
+from cslearn.evaluation.fidelity.beats import Pair
 from cslearn.evaluation.invention import find_invention, real_beats
 from cslearn.evaluation.measures import mean_defined, measure
 from cslearn.evaluation.results import publish
@@ -156,7 +156,7 @@ def _against_clean(
     for original, given in zip(clean, noisy, strict=True):
         decoded, bits = setup.through(given)
         pair = Pair.of(original, decoded, kind)
-        f1 = detection(pair.beats / pair.rate, pair.decoded_beats / pair.rate)[0]
+        f1 = pair.detection(pair.marks, pair.decoded_marks)[0]
         figures.append((measure(original, decoded).prdn, f1.value, bits))
     return [mean_defined(column) for column in zip(*figures, strict=True)]
 

@@ -13,6 +13,7 @@ from cslearn.evaluation.detectors import (
     detect,
     obstacle,
     peaks,
+    recorded_whole,
     unit_rows,
 )
 from cslearn.recording import Channel
@@ -54,9 +55,7 @@ def extract(channel: Channel, kind: str) -> Features:
     filtered = band_pass(values, rate, *_BANDS[kind])
     denoised = denoise_dwt(filtered, "coif3", max(round(math.log2(rate / 2 / _DENOISED_ABOVE[kind])), 1))
     beats = _aligned(filtered, beats, rate)
-    # The ends of the signal count as gaps.
-    gaps = np.concatenate([[True], channel.missing[1:-1], [True]])
-    whole = around(gaps, beats, rate, *ECG_SPAN).sum(axis=1) == 0
+    whole = recorded_whole(channel.missing, beats, rate, *ECG_SPAN)
     if kind == "ecg":
         landmarks = [ecg_landmarks(denoised, int(beat), rate) for beat in beats[whole]]
     else:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.evaluation.detectors import Indices, Values, around, detect, match
+from cslearn.evaluation.detectors import Indices, Values, detect, match, recorded_whole
 from cslearn.evaluation.fidelity.findings import STRETCH_SECONDS, Finding, Findings, by_stretch
 from cslearn.recording import Channel
 
@@ -17,59 +18,64 @@ BEAT_SPAN = (-0.25, 0.4)
 
 @dataclass(frozen=True)
 class Pair:
-    """Both signals in physical units with their gaps bridged, each with the beats detected in it."""
+    """Both signals in physical units with their gaps bridged, each with the detector's marks.
+
+    A beat is a mark with no gap and neither end of the recording close by.
+    """
 
     original: Values
     decoded: Values
     missing: NDArray[np.bool_]
     rate: float
-    beats: Indices
-    decoded_beats: Indices
+    marks: Indices
+    decoded_marks: Indices
 
     @classmethod
     def of(cls, original: Channel, decoded: Channel, kind: str) -> Pair:
         before, after = (channel.filled() / original.gain for channel in (original, decoded))
-        beats = (detect(values, original.rate, kind) for values in (before, after))
-        whole = (found[_recorded(original.missing, found, original.rate)] for found in beats)
-        return cls(before, after, original.missing, original.rate, *whole)
+        marks = (detect(values, original.rate, kind) for values in (before, after))
+        return cls(before, after, original.missing, original.rate, *marks)
 
-    def recorded(self, beats: Indices) -> NDArray[np.bool_]:
-        return _recorded(self.missing, beats, self.rate)
+    @cached_property
+    def beats(self) -> Indices:
+        return self.marks[self.recorded(self.marks)]
+
+    def recorded(self, marks: Indices) -> NDArray[np.bool_]:
+        return recorded_whole(self.missing, marks, self.rate, *BEAT_SPAN)
 
     def kept(self) -> Indices:
         """Return the places in `beats` of those that the decoded signal has too."""
-        return match(self.beats / self.rate, self.decoded_beats / self.rate)[0]
+        return match(self.beats / self.rate, self.decoded_marks / self.rate)[0]
+
+    def detection(self, truth: Indices, found: Indices) -> tuple[Finding, Finding, Finding]:
+        """Return the F1, sensitivity and precision in per cent. Any mark may be a beat's partner."""
+        marks = np.concatenate([truth, found])
+        paired_truth, paired_found = match(truth / self.rate, found / self.rate)
+        hits = np.zeros(len(marks))
+        hits[paired_truth] = hits[len(truth) + paired_found] = 100
+        counted, true = self.recorded(marks), np.arange(len(marks)) < len(truth)
+        # F1 is the share of all beats, true and found, that have a partner.
+        f1, sensitivity, precision = (
+            by_stretch(marks[part] / self.rate, hits[part], lowest_is_worst=True)
+            for part in (counted, counted & true, counted & ~true)
+        )
+        return f1, sensitivity, precision
 
     def unbroken(self, beats: Indices) -> NDArray[np.bool_]:
         """Return whether each interval between these beats is free of gaps."""
         return np.diff(np.searchsorted(np.flatnonzero(self.missing), beats)) == 0
 
 
-def _recorded(missing: NDArray[np.bool_], beats: Indices, rate: float) -> NDArray[np.bool_]:
-    return around(missing, beats, rate, *BEAT_SPAN).sum(axis=1) == 0
-
-
-def detection(truth: Values, found: Values) -> tuple[Finding, Finding, Finding]:
-    """Return the F1, sensitivity and precision in per cent of the beats found at these times."""
-    times = np.concatenate([truth, found])
-    paired_truth, paired_found = match(truth, found)
-    hits = np.zeros(len(times))
-    hits[paired_truth] = hits[len(truth) + paired_found] = 100
-    # F1 is the share of all marks, true and found, that have a partner.
-    parts = (slice(None), slice(len(truth)), slice(len(truth), None))
-    f1, sensitivity, precision = (by_stretch(times[part], hits[part], lowest_is_worst=True) for part in parts)
-    return f1, sensitivity, precision
-
-
 def agreement(pair: Pair) -> Findings:
     """Score the decoded signal's beats against the original's, which needs no annotations."""
-    _, kept, genuine = detection(pair.beats / pair.rate, pair.decoded_beats / pair.rate)
+    _, kept, genuine = pair.detection(pair.marks, pair.decoded_marks)
     return {"beats_kept": kept, "beats_genuine": genuine}
 
 
 def rate_error(pair: Pair) -> Finding:
     """Compare the rate in each ten seconds. A lost or an added beat shows here."""
-    before, after = _rates(pair, pair.beats), _rates(pair, pair.decoded_beats)
+    decoded_beats = pair.decoded_marks[pair.recorded(pair.decoded_marks)]
+    before, after = _rates(pair, pair.beats), _rates(pair, decoded_beats)
     known = np.flatnonzero(before)
     return by_stretch(known.astype(np.float64) * STRETCH_SECONDS, np.abs(before - after)[known])
 

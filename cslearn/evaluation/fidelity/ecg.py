@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from cslearn.evaluation.detectors import MATCH_SECONDS, Values, around, peaks
-from cslearn.evaluation.fidelity.beats import BEAT_SPAN, Pair, agreement, detection, rate_error
+from cslearn.evaluation.fidelity.beats import BEAT_SPAN, Pair, agreement, rate_error
 from cslearn.evaluation.fidelity.findings import AGREEMENT, DETECTION, NO_BEATS, Finding, Findings, by_stretch
 from cslearn.evaluation.fidelity.reference import CLASSES, Reference
 from cslearn.evaluation.measures import percent
@@ -27,22 +27,16 @@ def against_annotations(pair: Pair, reference: Reference) -> Findings:
     if reference.absent:
         return dict.fromkeys(ANNOTATED, Finding(reason=reference.absent))
     marks = np.rint(reference.times * pair.rate).astype(np.int64)
-    usable = pair.recorded(marks) & (marks < len(pair.original))
+    # Some sets annotate only their first beats.
+    first, last = marks[0] - MATCH_SECONDS * pair.rate, marks[-1] + MATCH_SECONDS * pair.rate
     findings: Findings = {}
-    for ending, beats in (("_original", pair.beats), ("", pair.decoded_beats)):
-        found = beats / pair.rate
-        # Some sets annotate only their first beats.
-        covered = (found >= reference.times[0] - MATCH_SECONDS) & (
-            found <= reference.times[-1] + MATCH_SECONDS
-        )
-        scores = detection(reference.times[usable], found[covered])
-        findings |= dict(
-            zip((f"f1{ending}", f"sensitivity{ending}", f"precision{ending}"), scores, strict=True)
-        )
+    for ending, found in (("_original", pair.marks), ("", pair.decoded_marks)):
+        f1, sensitivity, precision = pair.detection(marks, found[(found >= first) & (found <= last)])
+        findings |= {f"f1{ending}": f1, f"sensitivity{ending}": sensitivity, f"precision{ending}": precision}
     if not pair.beats.size:  # scores of zero would blame the codec for the detector
         findings = dict.fromkeys(DETECTION, NO_BEATS)
     for name in CLASSES:
-        beats = marks[usable & (reference.classes == name)]
+        beats = marks[pair.recorded(marks) & (reference.classes == name)]
         before, after = (
             around(values, beats, pair.rate, *BEAT_SPAN) for values in (pair.original, pair.decoded)
         )

@@ -1,22 +1,29 @@
-"""The beat annotations that lie beside a WFDB record."""
+"""The beat annotations that lie beside a WFDB record, in the MIT format."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-# WFDB's beat symbols, in the five classes by which arrhythmia detectors are usually scored.
+from cslearn.errors import CslearnError
+from cslearn.formats.wfdb.header import read_header
+
+# WFDB's codes of beats, in the five classes by which arrhythmia detectors are usually scored.
 CLASSES = {
-    "normal_beats": "NLRBej",
-    "supraventricular_beats": "AaJSn",
-    "ventricular_beats": "VEr",
-    "fusion_beats": "F",
-    "other_beats": "/fQ?",
+    "normal_beats": (1, 2, 3, 25, 34, 11),  # N L R B e j
+    "supraventricular_beats": (8, 4, 7, 9, 35),  # A a J S n
+    "ventricular_beats": (5, 10, 41),  # V E r
+    "fusion_beats": (6,),  # F
+    "other_beats": (12, 38, 13, 30),  # / f Q ?
 }
-_CLASS_OF = {symbol: name for name, symbols in CLASSES.items() for symbol in symbols}
+_CLASS_OF = {code: name for name, codes in CLASSES.items() for code in codes}
+# A word is a 6-bit code and 10 bits of time. From _SKIP up, codes are no annotations but carry other fields.
+_SKIP, _TEXT = 59, 63
+_RESOLUTION = re.compile(rb"## time resolution: ([1-9]\d{0,8}(\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -36,23 +43,47 @@ class Reference:
 
 
 def read_reference(record: Path | None) -> Reference:
-    """Read the `.atr` file of a record that is named with or without its extension."""
+    """Read the `.atr` file of a record that is named with or without its extension.
+
+    The wfdb package is not used, since it reads a path that holds `::` as a chain of addresses.
+    """
     stems = [] if record is None else [record, record.with_suffix("")]
     stem = next((stem for stem in stems if Path(f"{stem}.atr").is_file()), None)
     if stem is None:
         return Reference()
-    import wfdb  # slow to import, and most recordings have no annotations
-
     try:
-        notes = wfdb.rdann(str(stem.absolute()), "atr")
-        times = notes.sample / float(notes.fs)
-    except Exception:  # wfdb raises whatever its parser happens to meet
-        return Reference(absent="the .atr file cannot be read")
-    beats = sorted(
-        (time, _CLASS_OF[symbol])
-        for time, symbol in zip(times, notes.symbol, strict=True)
-        if symbol in _CLASS_OF
-    )
+        beats, rate = _parse(Path(f"{stem}.atr").read_bytes())
+        rate = rate or read_header(Path(f"{stem}.hea")).frame_rate
+    except EOFError:
+        return Reference(absent="the .atr file is damaged or cut short")
+    except (CslearnError, OSError):
+        return Reference(absent="the .atr file, or the header that gives its rate, cannot be read")
     if not beats:
         return Reference(absent="the .atr file marks no beats")
-    return Reference(np.array([time for time, _ in beats]), np.array([name for _, name in beats]), "")
+    ticks, classes = zip(*sorted(beats), strict=True)
+    return Reference(np.array(ticks) / rate, np.array(classes), "")
+
+
+def _parse(data: bytes) -> tuple[list[tuple[int, str]], float | None]:
+    """Return each beat's tick and class, and the ticks a second if the file states them."""
+    words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
+    beats, rate, tick, at = [], None, 0, 0
+    while at < len(words):
+        code, value = divmod(words[at], 1024)
+        at += 1
+        if code == value == 0:
+            return beats, rate
+        if code == _SKIP:  # a signed step of 32 bits, the high word first
+            tick += int.from_bytes(
+                data[2 * at + 2 : 2 * at + 4] + data[2 * at : 2 * at + 2], "little", signed=True
+            )
+            at += 2
+        elif code == _TEXT:
+            if stated := _RESOLUTION.match(data[2 * at : 2 * at + value]):
+                rate = float(stated[1])
+            at += (value + 1) // 2
+        elif code < _SKIP:
+            tick += value
+            if code in _CLASS_OF:
+                beats.append((tick, _CLASS_OF[code]))
+    raise EOFError
