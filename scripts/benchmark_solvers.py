@@ -1,8 +1,12 @@
 """Time the solvers against their peers, all on one thread, and print the ratios. Takes about a minute.
 
+It starts with the peak memory of a round trip, for records of growing length.
+
 SPAMS is timed too where it is installed (`pip install spams-bin`).
 """
 
+import os
+import resource
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -18,6 +22,7 @@ from threadpoolctl import threadpool_limits
 import cslearn
 from cslearn.codecs.registry import method_config, methods
 from cslearn.data.sets import Record
+from cslearn.recording import Channel
 from cslearn.recovery.basis_pursuit import basis_pursuit
 from cslearn.recovery.omp import omp
 from cslearn.sensing.bases import basis_atoms
@@ -48,6 +53,18 @@ def problem(count: int, window: int, rows: int, basis: str) -> tuple[np.ndarray,
     matrix = sensing_matrix("gaussian", rows, window, 0)
     operator = matrix @ basis_atoms(basis, window, 0)
     return operator / np.linalg.norm(operator, axis=0), (windows - windows.mean(axis=1)[:, None]) @ matrix.T
+
+
+def measure_memory() -> None:
+    """The peak never falls, so this runs first, and on the shortest record first."""
+    print("Peak memory of the process after compressing and decompressing with omp")
+    channel = ECG.channels[0]
+    for minutes in (15, 60, 240):
+        counts = np.resize(channel.samples, round(60 * minutes * channel.rate))
+        recording = cslearn.Recording((Channel(channel.name, counts, channel.rate),))
+        cslearn.decompress(cslearn.compress(recording, "omp"))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts in KiB
+        print(f"  {minutes} minutes, {len(counts):,} samples: {peak:.0f} MiB")
 
 
 def time_omp() -> None:
@@ -96,18 +113,19 @@ def time_decoding(method: str, recording: cslearn.Recording, seed: int) -> None:
 
 def main() -> None:
     torch.set_num_threads(1)
+    os.environ["CSLEARN_THREADS"] = "1"
+    measure_memory()
     time_omp()
     print("Basis pursuit: 100 windows of 720, 216 measurements, float32")
     for basis in ("dct", "2E3"):
         time_basis_pursuit(basis)
     print("Decoding a minute of ECG from bytes, setting up the matrices included")
     minute = ECG.cut(0, 60)
-    cslearn.decompress(cslearn.compress(ECG.cut(0, 1), "omp", window=8))  # loads the entropy coder
-    for seed, method in enumerate(methods()):  # a seed each, so that none reuses another's matrices
+    for seed, method in enumerate(methods(), 1):  # a seed each, so that none reuses another's matrices
         if ".classical." in method_config(method)["codec"]:
             time_decoding(method, minute, seed)
     counts = resample_poly(minute.channels[0].samples.astype(float), PTB_RATE, 360, padtype="line")
-    time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(counts), PTB_RATE), len(methods()))
+    time_decoding("csp-pdw", cslearn.Recording.from_array(np.rint(counts), PTB_RATE), 0)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ data:
 seconds: 2  # the paper's one window
 longer_seconds: 20  # of the table that sets the paper's method beside the codec's defaults
 ratios: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
+matrix_seed: 0
 bases: null  # null is every basis of the paper
 
 # The paper's PRD, which is PRD0, by record and basis.

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from cslearn.codecs.registry import load_model
 from cslearn.evaluation.choices import Config, chosen_records, describe_settings, listed, read_excerpt
+from cslearn.evaluation.papers.settings import chosen_ratios
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.scoring import mean_score, score
 from cslearn.evaluation.tables import Cell, Table
@@ -21,7 +22,7 @@ def run(config: Config, run_dir: Path) -> None:
     if config["dictionary"] is not None:
         learned = {"dictionary": config["dictionary"]}
         entries += [(method, learned) for method in listed(config["dictionary_methods"])]
-    jobs = [(ratio, *entry) for ratio in listed(config["ratios"]) for entry in entries]
+    jobs = [(ratio, *entry) for ratio in chosen_ratios(config) for entry in entries]
     table = Table(
         f"Classical codecs on {scope}",
         ["codec", "ratio", "PRDN", "worst PRDN", "PRD0", "bits per sample"],

@@ -39,3 +39,28 @@ def test_the_literal_csp_pdw_is_the_worst_reading(tables):
     )
     literal, plain, usual = (row["PRDN"] for row in rows if (row["set"], row["against"]) == ("mitdb", "raw"))
     assert usual < plain < literal
+
+
+def test_the_table_of_classical_codecs_meets_its_floors(tables):
+    (rows,) = tables("experiment=classical", "seconds=5", "methods=[bsbl]", "dictionary_methods=[swamp]")
+    errors = {row["codec"]: row["PRDN"] for row in rows}
+    assert errors["bsbl"] <= 7.8
+    assert errors["swamp dictionary=ksvd-ecg"] <= 5.5
+
+
+@pytest.mark.parametrize(
+    ("experiment", "key", "value"),
+    [
+        ("swamp", "people", "0"),
+        ("swamp", "dictionary.atoms", "many"),
+        ("swamp", "seconds", "null"),
+        ("splines", "seconds", "null"),
+        ("splines", "ratios", "[0.1,2]"),
+        ("classical", "ratios", "null"),
+        ("csp_pdw", "windows", "0.5"),
+    ],
+)
+def test_a_bad_key_of_an_experiment_is_refused_by_name(run, data_root, tmp_path, experiment, key, value):
+    status, _, errors = run("evaluate", f"experiment={experiment}", f"{key}={value}", f"run_dir={tmp_path}")
+    assert status == 1
+    assert f"{key.split('.')[-1]} must" in errors

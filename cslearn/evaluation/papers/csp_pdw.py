@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from cslearn.codecs.classical.csp_pdw import DEGREE, CspPdwCodec
 from cslearn.codecs.registry import load_model
 from cslearn.data.sets import DataSet
-from cslearn.errors import CslearnError
 from cslearn.evaluation.choices import Config
 from cslearn.evaluation.measures import mean_defined, percent
+from cslearn.evaluation.papers.settings import positive_count
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.tables import Cell, Table
 from cslearn.recording import Channel, Recording
@@ -28,9 +28,7 @@ REFERENCES = ("raw", "preprocessed")
 
 
 def run(config: Config, run_dir: Path) -> None:
-    paper, windows = config["paper"], config["windows"]
-    if not isinstance(windows, int) or windows < 1:
-        raise CslearnError(f"windows must be a positive whole number, not {windows}.")
+    paper, windows = config["paper"], positive_count(config, "windows")
     rows: list[list[Cell]] = [
         ["both", "paper", "not stated", None, paper["prd"], paper["snr"], paper["correlation"], None]
     ]

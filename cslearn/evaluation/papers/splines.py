@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from cslearn.codecs.registry import load_model
 from cslearn.evaluation.choices import Config, chosen_records, listed
+from cslearn.evaluation.papers.settings import chosen_ratios, excerpt_seconds
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.scoring import Score, score
 from cslearn.evaluation.tables import Cell, Table
@@ -30,18 +31,18 @@ def run(config: Config, run_dir: Path) -> None:
 
 
 def _against_paper(config: Config, recordings: Mapping[str, Recording]) -> Table:
-    paper, ratios = config["paper"], listed(config["ratios"])
+    paper, ratios, seconds = config["paper"], chosen_ratios(config), excerpt_seconds(config, "seconds")
     bases = listed(config["bases"]) or list(next(iter(paper["prd"].values())))
     rows: dict[str, list[list[Cell]]] = {name: [] for name in recordings}
     for asked in tqdm(bases, desc="Bases", leave=False, disable=None):
         basis = load_model("spline", basis=asked).plan.basis  # type: ignore[attr-defined]
-        scores = _scores(recordings, config["seconds"], ratios, _papers_settings(basis))
+        scores = _scores(recordings, seconds, ratios, config["matrix_seed"], _papers_settings(basis))
         for name, found in scores.items():
             published = dict(zip(paper["ratios"], paper["prd"].get(name, {}).get(basis, ()), strict=False))
             pairs = [(published.get(ratio), one.prd0) for ratio, one in zip(ratios, found, strict=True)]
             rows[name].append([name, basis, *(cell for pair in pairs for cell in pair)])
     return Table(
-        f"PRD0 by measurement ratio, first {config['seconds']:g} s",
+        f"PRD0 by measurement ratio, first {seconds:g} s",
         ["record", "basis", *(f"{whose} {ratio:g}" for ratio in ratios for whose in ("paper", "ours"))],
         [row for own in rows.values() for row in own],
         "Ours is plain basis pursuit through real bytes, with a constant atom in every basis. "
@@ -50,9 +51,9 @@ def _against_paper(config: Config, recordings: Mapping[str, Recording]) -> Table
 
 
 def _against_defaults(config: Config, recordings: Mapping[str, Recording]) -> Table:
-    ratios, seconds = listed(config["ratios"]), config["longer_seconds"]
+    ratios, seconds = chosen_ratios(config), excerpt_seconds(config, "longer_seconds")
     plain, usual = (
-        _scores(recordings, seconds, ratios, settings)
+        _scores(recordings, seconds, ratios, config["matrix_seed"], settings)
         for settings in (_papers_settings(BEST_KERNEL), {"kernel": BEST_KERNEL})
     )
     return Table(
@@ -74,12 +75,16 @@ def _papers_settings(basis: str) -> dict[str, Any]:
 
 
 def _scores(
-    recordings: Mapping[str, Recording], seconds: float, ratios: Sequence[float], settings: Mapping[str, Any]
+    recordings: Mapping[str, Recording],
+    seconds: float,
+    ratios: Sequence[float],
+    seed: int,
+    settings: Mapping[str, Any],
 ) -> dict[str, list[Score]]:
     """Return each record's score at each ratio. The records share a codec while it is set up."""
     scores: dict[str, list[Score]] = {name: [] for name in recordings}
     for ratio in ratios:
-        codec = load_model("spline", ratio=ratio, **settings)
+        codec = load_model("spline", ratio=ratio, seed=seed, **settings)
         for name, recording in recordings.items():
             scores[name].append(score(codec, recording.cut(0, seconds)))
     return scores

@@ -13,7 +13,8 @@ from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build
 from cslearn.data.sets import DataSet
 from cslearn.errors import CslearnError
-from cslearn.evaluation.choices import Config, checked_seconds, listed
+from cslearn.evaluation.choices import Config
+from cslearn.evaluation.papers.settings import chosen_ratios, excerpt_seconds, positive_count
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.scoring import Score, mean_score, score
 from cslearn.evaluation.tables import Cell, Table
@@ -35,8 +36,9 @@ def run(config: Config, run_dir: Path) -> None:
 
 
 def _table(config: Config, signal: str, data: Mapping[str, Any]) -> Table:
-    paper, ratios, seconds = config["paper"], listed(config["ratios"]), checked_seconds(config["seconds"])
-    threshold, window = paper[signal]["threshold"], config["dictionary"]["window"]
+    paper, ratios, seconds = config["paper"], chosen_ratios(config), excerpt_seconds(config, "seconds")
+    learning = {key: positive_count(config["dictionary"], key) for key in config["dictionary"]}
+    threshold, window = paper[signal]["threshold"], learning["window"]
     swomp = {**PLAIN, "threshold": threshold}
     # Each row's method, its settings, and whether it has the person's dictionary.
     variants: dict[str, tuple[str, dict[str, Any], bool]] = {
@@ -47,13 +49,13 @@ def _table(config: Config, signal: str, data: Mapping[str, Any]) -> Table:
         "OMP, DCT": ("omp", {**PLAIN, "basis": "dct", "window": window}, False),
         "SWAMP, K-SVD, our defaults": ("swamp", {}, True),
     }
-    records = DataSet.from_config(data).records("test")[: config["people"]]
+    records = DataSet.from_config(data).records("test")[: positive_count(config, "people")]
     scores: dict[tuple[str, float], list[Score]] = defaultdict(list)
     for record in tqdm(records, desc=signal, leave=False, disable=None):
         recording = record.read().select([0])
-        if seconds is None or (recording.duration - seconds) * recording.channels[0].rate < 2 * window:
+        if (recording.duration - seconds) * recording.channels[0].rate < 2 * window:
             raise CslearnError(f"{record.name} leaves too little to learn a dictionary from. Lower seconds.")
-        learned = _personal_dictionary(recording.cut(0, recording.duration - seconds), **config["dictionary"])
+        learned = _personal_dictionary(recording.cut(0, recording.duration - seconds), **learning)
         held_out = recording.cut(recording.duration - seconds)
         for ratio in ratios:
             for label, (method, settings, personal) in variants.items():
