@@ -20,6 +20,7 @@ from cslearn.scale import MOST_DECIMALS, Scale, rounded, rounding_step
 _LARGEST_COUNT = 2**31 - 1
 _LARGEST_EXACT = 2.0**53
 _MOST_DIGITS = 15
+_WIDEST_STEP = 1e30  # a float32 still holds it and its inverse
 # No converter has more bits. A wider decimal grid hides a coarser one, and values on none are rounded to it.
 _CONVERTER_BITS = 24
 _LEAST_BITS = 8
@@ -185,7 +186,7 @@ def _lattice_scales(levels: Floats, steps: Floats, rounding: str) -> Iterator[Sc
     step = float(np.ptp(levels) / steps[-1])
     nearest = int(np.argmin(np.abs(levels)))
     zero = float(steps[nearest] - levels[nearest] / step)
-    if not (math.isfinite(zero) and math.isfinite(1 / step)):
+    if not (math.isfinite(zero) and 1 / _WIDEST_STEP < step < _WIDEST_STEP):
         return
     steps = steps - round(zero)
     far = int(np.argmax(np.abs(steps)))

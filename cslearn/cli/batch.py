@@ -4,15 +4,19 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cslearn.cli.terminal import printable
 from cslearn.errors import CslearnError, CslearnWarning, warn
+from cslearn.formats.losses import some_of
 from cslearn.parallel import cores
 
 Job = tuple[Path, Path]
@@ -39,10 +43,11 @@ Convert = Callable[[Path, Path], Done]
 
 def run_one(convert: Convert, source: Path, target: Path) -> None:
     """Convert a file. Its notes are held back until it succeeds, so that an error stands alone."""
-    done, notes = _with_notes(convert, (source, target))
+    with _stopping_cleanly():
+        done, notes = _with_notes(convert, (source, target))
     for note in notes:
         warn(note)
-    print(done.summary)
+    print(printable(done.summary))
 
 
 def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
@@ -50,14 +55,14 @@ def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
     from tqdm import tqdm
 
     done, failed = [], []
-    with tqdm(total=len(jobs), unit="file", disable=None, leave=False) as bar:
+    with _stopping_cleanly(), tqdm(total=len(jobs), unit="file", disable=None, leave=False) as bar:
         for count, outcome in enumerate(_outcomes(convert, jobs), 1):
             bar.update()
             for note in outcome.notes:
                 bar.write(f"note: {_naming(outcome.source, note)}", sys.stderr)
             if isinstance(outcome.result, Done):
                 done.append(outcome.result)
-                bar.write(f"[{count}/{len(jobs)}] {outcome.result.summary}", sys.stdout)
+                bar.write(f"[{count}/{len(jobs)}] {printable(outcome.result.summary)}", sys.stdout)
                 sys.stdout.flush()
             else:
                 failed.append(outcome.source)
@@ -65,7 +70,7 @@ def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
     samples, size = sum(file.samples for file in done), sum(file.size for file in done)
     print(f"{len(done)} done, {len(failed)} failed: {samples:,} samples, {size:,} bytes as .csl.")
     if failed:
-        print(f"error: these failed: {', '.join(map(str, sorted(failed)))}", file=sys.stderr)
+        print(f"error: these failed: {some_of(list(map(str, sorted(failed))))}", file=sys.stderr)
     return 1 if failed else 0
 
 
@@ -75,8 +80,21 @@ def check_target_folder(source: Path, target: Path, file_suffixes: Sequence[str]
         raise CslearnError(f"{source} is a folder, so the output must be one too, not the file {target}.")
 
 
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Take SIGTERM as Ctrl-C, so that a job which is stopped clears its half-written files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
 def _naming(source: Path, message: str) -> str:
-    return message if str(source) in message else f"{source}: {message}"
+    return printable(message if str(source) in message else f"{source}: {message}")
 
 
 def _with_notes(convert: Convert, job: Job) -> tuple[Done, list[str]]:
@@ -142,6 +160,7 @@ def _work(convert: Convert, job: Job) -> _Outcome:
     # Ctrl-C stops a file and clears its scratch. An idle worker would only print a traceback.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return _attempt(convert, job)
+        with _stopping_cleanly():
+            return _attempt(convert, job)
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -10,6 +10,7 @@ from typing import Any
 
 from cslearn import formats
 from cslearn.cli import options
+from cslearn.cli.terminal import printable
 from cslearn.coding.container import MAGIC, unpack
 from cslearn.coding.metadata import Metadata
 from cslearn.errors import CslearnError
@@ -129,8 +130,6 @@ def _as_text(facts: Facts) -> str:
 
 
 def _shown(value: Any) -> str:
-    """Format a value so that no control code in a file reaches the terminal."""
     if isinstance(value, list):
         return " ".join(map(_shown, value))
-    text = f"{value:.7g}" if isinstance(value, float) else str(value)
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return f"{value:.7g}" if isinstance(value, float) else printable(str(value)).replace("\n", " ")

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from cslearn import __version__
+from cslearn.cli.terminal import printable
 from cslearn.errors import CslearnError, CslearnWarning, suggest
 
 COMMANDS = {
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (CslearnError, OSError, MemoryError) as error:
             if os.environ.get("CSLEARN_DEBUG"):
                 raise
-            print(f"error: {_explain(error)}", file=sys.stderr)
+            print(f"error: {printable(_explain(error))}", file=sys.stderr)
             return 1
 
 
@@ -87,7 +88,7 @@ def _print_notes_plainly() -> None:
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, CslearnWarning):
-            print(f"note: {message}", file=sys.stderr)
+            print(f"note: {printable(str(message))}", file=sys.stderr)
         else:
             usual(message, category, *where, **more)
 

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import warnings
 from pathlib import Path
 
 from cslearn.errors import CslearnError
@@ -23,7 +24,7 @@ def survey(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the recordings under a folder, and the files that are no part of any."""
     files = visible_files(folder)
     parts = {part for path in files for part in _parts(path)}
-    records = {path.with_suffix("") for path in files if path.suffix == ".hea"}
+    records = {path.with_suffix("") for path in files if path.suffix.lower() == ".hea"}
     recordings, others = [], []
     for path in files:
         if path not in parts:
@@ -48,7 +49,7 @@ def visible_files(folder: Path) -> list[Path]:
 def annotation_files(path: Path) -> list[Path]:
     """List the files named as a WFDB record that are neither its signals nor recordings themselves."""
     path = locate(path)
-    if path.suffix != ".hea":
+    if path.suffix.lower() != ".hea":
         return []
     parts = _parts(path)
     return [
@@ -64,10 +65,11 @@ def _parts(path: Path) -> set[Path]:
     """Return the files that a header or an ATM export reads."""
     if path.suffix.lower() == ".mat":
         return {path.with_suffix(".info")}
-    if path.suffix != ".hea":
+    if path.suffix.lower() != ".hea":
         return set()
     try:
-        header = read_header(path)
+        with warnings.catch_warnings(action="ignore"):
+            header = read_header(path)
     except (CslearnError, OSError):
         return set()  # reading the record will say what is wrong
     names = [f"{name}.hea" for name, _ in header.segments] + [signal.file for signal in header.signals]

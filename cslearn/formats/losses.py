@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from cslearn.errors import warn
@@ -16,6 +16,7 @@ _INFORMATIVE = {
     "edf.prefilter": "filter notes",
     "wfdb.counter": "counter frequency",
 }
+_LISTED = 6
 _SPELLED = str.maketrans({"μ": "u", "°": "deg", "Ω": "Ohm", "ß": "ss", "−": "-", "–": "-"})
 
 
@@ -25,6 +26,12 @@ def in_ascii(text: str) -> str:
     return re.sub(
         r"[^ -~]", "_", "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     )
+
+
+def some_of(items: Sequence[str]) -> str:
+    """List a few items, so that a note on 64 channels stays a line."""
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
 
 
 def warn_of_losses(

@@ -12,7 +12,9 @@ import numpy as np
 
 from cslearn.errors import CslearnError, warn
 from cslearn.formats.arrays import Strip, split_channels
+from cslearn.formats.losses import some_of
 from cslearn.formats.rates import warn_if_overruled
+from cslearn.formats.text.source import open_text
 from cslearn.formats.timing import TimeColumn, settle_timing
 from cslearn.formats.wfdb.header import parse_start
 from cslearn.recording import Channel, Recording
@@ -122,8 +124,7 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
     if left := [
         name for name in arrays if name not in signals and not _TIME.fullmatch(name.rpartition(".")[2])
     ]:
-        listed = ", ".join(left[:8]) + ", ..." * (len(left) > 8)
-        warn(f"{path}: the longest arrays are read. Left out: {listed}.")
+        warn(f"{path}: the longest arrays are read. Left out: {some_of(left)}.")
     if not (fs or rate or times):
         raise CslearnError(f"{path} has no fs, no t and no .info file, so its rate is unknown. Pass --fs.")
     timing = settle_timing(path, fs, rate, times)
@@ -147,7 +148,8 @@ def _rises(strip: Strip) -> bool:
 
 def _read_export(path: Path, values: Any, fs: float | None) -> Recording:
     info = path.with_suffix(".info")
-    text = info.read_text(encoding="utf-8-sig", errors="replace")
+    with open_text(info) as file:
+        text = file.read()
     rate = re.search(r"Sampling frequency: *([0-9]+\.?[0-9]*)", text)
     number = r"[ \t]+(-?[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]+)?)"
     rows = re.findall(

@@ -110,7 +110,7 @@ def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | N
         return None
     # Whole milliseconds at 750 Hz step 1, 1, 2. That is rounding, and no sample is lost.
     if len(rows) > _LEAST_TICKS and multiples.max() < 2.5 and np.ptp(np.diff(rows)) <= 2 and _is_decade(step):
-        return None
+        return rows[:0], steps[:0], 2 * step
     doubles = np.count_nonzero(multiples < 2.5) > _RARE * len(steps)
     if doubles and len(times) >= _WINDOW:
         windows = times[: min(len(times), _SAMPLE) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
@@ -166,10 +166,14 @@ def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, floa
 
 def counter_gaps(counts: Floats) -> tuple[Rows, Rows]:
     """Return the first row after each skip of a sample counter, which may wrap, and the samples skipped."""
-    steps = np.diff(counts)
+    steps = np.diff(counts) if np.isfinite(counts).all() else counts[:0]
     usual = np.median(steps[:_SAMPLE]) if steps.size else 0
     if usual <= 0 or np.count_nonzero(steps == usual) < 0.8 * len(steps):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    steps[steps < -np.ptp(counts) / 2] += np.ptp(counts) + usual
+    # One garbled count, after which the counter goes on as before, skips nothing.
+    garbled = np.flatnonzero((steps[:-1] != usual) & (counts[2:] - counts[:-2] == 2 * usual))
+    steps[garbled] = steps[garbled + 1] = usual
+    span = np.ptp(np.delete(counts, garbled + 1))
+    steps[steps < -span / 2] += span + usual
     rows = np.flatnonzero(steps >= 2 * usual)
-    return rows + 1, np.minimum(steps[rows] // usual - 1, 2**40).astype(np.intp)
+    return rows + 1, np.fmin(steps[rows] // usual - 1, 2**40).astype(np.intp)

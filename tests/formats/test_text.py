@@ -32,6 +32,7 @@ def clock(form):
 
 CLEAN = "time [s],I [mV],II [mV]\n" + rows("{:.6f},{},{}", TIMES, LEAD, OTHER)
 BODY = CLEAN.partition("\n")[2]
+ACQ = "rest.acq\n2.77778 msec/sample\n2 channels\nI\nmV\nII\nmV\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -99,6 +100,18 @@ RESAVED = {
     + rows("{};{};{}", clock("%d.%m.%Y;%H:%M:%S,%f"), LEAD, OTHER),
     "american dates": "time,I [mV],II [mV]\n"
     + rows("{},{},{}", clock("%m/%d/%Y %I:%M:%S.%f %p"), LEAD, OTHER),
+    "month names": "time,I [mV],II [mV]\n" + rows("{},{},{}", clock("%d-%b-%Y %H:%M:%S.%f"), LEAD, OTHER),
+    "full-width digits": CLEAN.replace("0.000000", "０．００００００"),
+    "timer that overflows": "micros,I [mV],II [mV]\n"
+    + rows("{:.0f},{},{}", (1e6 * TIMES - 5e5) % 2**32, LEAD, OTHER),
+    "nanoseconds that a spreadsheet rounded": "time,sensor timestamp [ns],I [mV],II [mV]\n"
+    + rows("{:.6f},5.99616E+17,{},{}", TIMES, LEAD, OTHER),
+    "labchart": "Interval=\t0.00277778 s\nChannelTitle=\tI\tII\nRange=\t10.000 mV\t2.000 V\nUnitName=\t*\tmV\n"
+    + BODY.replace(",", "\t"),
+    "acqknowledge": ACQ
+    + "min\tCH1\tCH2\t\n\t540\t540\t\n"
+    + rows("{:.6g}\t{}\t{}\t", TIMES / 60, LEAD, OTHER),
+    "acqknowledge with no times": ACQ + "CH1,CH2,\n540,540,\n" + rows("{},{},", LEAD, OTHER),
     "stated rate": "Sampling frequency: 360 Hz\nI [mV],II [mV]\n" + rows("{},{}", LEAD, OTHER),
     "stated interval": "Sample interval;2,77778 ms\nI [mV];II [mV]\n" + rows("{};{}", LEAD, OTHER),
 }
@@ -110,6 +123,9 @@ NOTED = {
     "column of text": (CLEAN.replace("\n", ',"at rest, lying"\n'), "without numbers"),
     "code page": (("Messung für Zoë\n" + GERMAN).encode("cp1252"), "Windows-1252"),
     "unknown word for time": (CLEAN.replace("time [s]", "x"), "taken as time"),
+    "remarks beside a row of units": (("time,I,II\ns,mV,mV\n" + BODY).replace("\n", ",seen\n"), "seen"),
+    "sums beside the table": (CLEAN.replace("\n", ",,\n").replace(",,\n0.5", ",,7\n0.5", 1), "beside"),
+    "hour in a column": ("Hour," + CLEAN.rstrip().replace("\n", "\n9,"), "part of the time"),
     "numeric title": ("2024\n" + CLEAN, "line of numbers"),
 }
 
@@ -139,6 +155,13 @@ ONE_COLUMN = {
     "counter": (rows("{},{}", range(540), COUNTS), COUNTS),
     "serial plotter": (rows("ECG:{}", COUNTS), COUNTS),
     "serial monitor": (rows("{} -> {}", [time[:-3] for time in clock("%H:%M:%S.%f")], COUNTS), COUNTS),
+    "teleplot": (rows(">ecg:{}", COUNTS), COUNTS),
+    "leads off": ("1\n!\n2\n", [1, np.nan, 2]),
+    "thousands commas": ("ECG\n" + rows("{:,}", COUNTS), COUNTS),
+    "thousands blanks": (rows("{:,}", 100 * COUNTS).replace(",", " "), 100 * COUNTS),
+    "counter with thousands points": ("n;x\n" + rows("{:,};7", range(1200)).replace(",", "."), [7] * 1200),
+    "late decimals": ("0\n" * 1100 + rows("{}", LEAD).replace(".", ","), np.r_[[0] * 1100, LEAD]),
+    "late start": ("x\n" + "NaN\n" * 1100 + rows("{}", LEAD), np.r_[[np.nan] * 1100, LEAD]),
     "one line": (",".join(map(str, LEAD)), LEAD),
     "short line": ("3 1 4 1 5", [3, 1, 4, 1, 5]),
     "named line": ("ECG;" + ";".join(map(str, LEAD)).replace(".", ","), LEAD),
@@ -193,6 +216,12 @@ def test_an_ambiguous_mark_is_an_error_that_decimal_settles(load, text, options,
             "line 2",
         ),
         ("time,lead,x\n" + rows("{0},I,{1}\n{0},II,{1}", TIMES, LEAD), "2 channels in turn"),
+        ("time,lead,x\n" + rows("{0},1,{1}\n{0},2,{1}", TIMES, LEAD), "2 channels in turn"),
+        (
+            "time,x,y\n" + rows("{},{},1", clock("%Y-%m-%dT%H:%M:%S.%f"), LEAD).replace(",", ",~", 1),
+            "first row",
+        ),
+        (json.dumps({"a": LEAD.tolist(), "b": OTHER.tolist()}, indent=1), "JSON"),
         ("time,x\n", "no column of numbers"),
         (b"PK\3\4" + bytes(100), "Save the sheet as CSV"),
         (bytes(range(256)) * 9, "not text"),
@@ -203,6 +232,38 @@ def test_an_ambiguous_mark_is_an_error_that_decimal_settles(load, text, options,
 def test_a_file_that_cannot_be_read_rightly_is_refused_by_name(load, text, message):
     with pytest.raises(CslearnError, match=f"signal.csv.*{message}"):
         load(text)
+
+
+@pytest.mark.parametrize("stamp", ["[{}] ", "{} -> ", "{} > ", "{} "])
+def test_a_serial_monitors_time_does_not_join_two_columns_into_a_decimal(load, stamp):
+    recording = load(rows(stamp + "{},{}", clock("%Y-%m-%d %H:%M:%S.%f"), COUNTS, COUNTS[::-1]))
+    np.testing.assert_array_equal(recording.to_array(), np.c_[COUNTS, COUNTS[::-1]])
+
+
+PAIR = np.c_[LEAD, OTHER]
+ODD = {
+    "cut first line": ("5\n" + rows("{},{}", LEAD, OTHER), "line of numbers", PAIR),
+    "length first": ("540\n" + rows("{}", LEAD), "heading", np.c_[LEAD]),
+    "numbered from one": ("1,2\n" + rows("{},{}", LEAD, OTHER), "heading", PAIR),
+    "short lines": (rows(",".join(["{}"] * 40), *PAIR[:40]), "long lines", PAIR[:40]),
+    "empty first rows": ("a,b\n,\n,\n,\n1,5\n7,2\n", "missing", [[np.nan] * 2] * 3 + [[1, 5], [7, 2]]),
+    "wrapped": (rows("{},{},{},{}", *LEAD.reshape(-1, 4).T), "consecutive samples", LEAD.reshape(-1, 4)),
+    "two clocks": ("t1,a,t2,b\n" + rows("{},{},{},{}", TIMES, LEAD, 2 * TIMES, OTHER), "180 Hz", PAIR),
+}
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_an_odd_arrangement_never_passes_in_silence(load, name):
+    text, note, values = ODD[name]
+    with pytest.warns(CslearnWarning, match=note):
+        np.testing.assert_array_equal(load(text, fs=RATE).to_array(), values)
+
+
+@pytest.mark.parametrize("cell", ["Sample Wearer", "1980-01-01", "00:07:80:4D:2E:76"])
+def test_no_message_quotes_a_name_a_date_or_an_address(load, cell):
+    with pytest.raises(CslearnError, match="line 182") as error:
+        load(CLEAN.replace("\n0.500000,", f"\n0.500000,{cell},"))
+    assert cell not in str(error.value)
 
 
 def test_pandas_numbered_heading_is_no_sample(load):
@@ -236,7 +297,8 @@ def test_empty_rows_without_times_are_said(load):
 @pytest.mark.parametrize(
     "form",
     [
-        "Name,A. Person\nRecorded Date,2024-01-02 09:30:00 +0100\nSample Rate,511.422 hertz\n\nLead,Lead I\nUnit,µV\n\n",
+        "Name,A. Person\nRecorded Date,2024-01-02 09:30:00 +0100\nSample Rate,511.422 hertz\n\n"
+        "Lead,Lead I\nUnit,µV\n\n",
         'Name,A. Person\nAufzeichnungsdatum,2024-01-02 09:30:00 +0100\nMessrate,"511,422\xa0Hertz"\n\n'
         "Ableitung,Lead I\nEinheit,µV\n\n",
     ],
@@ -317,11 +379,26 @@ def test_csv_keeps_values_and_rate_for_pandas_and_for_cslearn(tmp_path, rate):
 
 @pytest.mark.parametrize(
     "name",
-    ["=1+1", "@SUM(A1)", "-x", "+x", "'=x", 'a,"b"', "1", "ECG (mV)", "x [0]", "ecg_mV", "time", "n", "Ω;Я"],
+    [
+        "=1+1",
+        "@SUM(A1)",
+        "-x",
+        "+x",
+        "'=x",
+        "a;=1+1",
+        'a,"b"',
+        "1",
+        "ECG (mV)",
+        "x [0]",
+        "ecg_mV",
+        "time",
+        "n",
+        "Ω;Я",
+    ],
 )
 def test_any_channel_name_survives_csv_and_stays_text(tmp_path, name):
     recording = Recording((Channel(name, COUNTS, RATE, bits=int(np.ptp(COUNTS)).bit_length()),))
     with warnings.catch_warnings(action="ignore"):
         write(recording, tmp_path / "out.csv")
-    assert pd.read_csv(tmp_path / "out.csv").columns[1][0] not in "=+-@"
+    assert all(cell[0] not in "=+-@" for cell in pd.read_csv(tmp_path / "out.csv").columns[1].split(";"))
     assert read(tmp_path / "out.csv") == recording

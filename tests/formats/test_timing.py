@@ -70,6 +70,21 @@ def test_an_odd_rate_is_not_rounded_further_than_the_timestamps_allow():
     assert settle(np.round(np.arange(5000) / 249.89, 6)).rate == 249.89
 
 
+def test_a_clock_of_whole_seconds_gives_the_rate_by_its_ticks():
+    assert settle(np.floor(0.3 + np.arange(3000) / 243)).rate == 243
+
+
+def test_a_rate_just_under_the_clocks_own_is_not_read_as_lost_samples():
+    timing = settle(np.round(np.arange(3000) / 990, 3))
+    assert (timing.rate, timing.gap_rows.size) == (990, 0)
+
+
+@pytest.mark.parametrize("garbled", [0, 1e6, np.inf])
+def test_a_garbled_count_is_no_gap(garbled):
+    counts = np.where(np.arange(600) == 300, garbled, np.arange(600) % 256)
+    assert not settle_timing(Path("log.csv"), 250, None, [], counts).gap_rows.size
+
+
 def test_a_change_of_rate_is_not_read_as_one_rate():
     with pytest.raises(CslearnError, match="not evenly spaced"):
         settle(np.cumsum(np.r_[np.full(2000, 0.004), np.full(2000, 0.003)]))

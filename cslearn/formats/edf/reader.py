@@ -32,7 +32,9 @@ def read(path: Path, fs: float | None) -> Recording:
         duration = _number(header.fields, "duration", path)
         if ordinary and duration <= 0:
             raise CslearnError(f"{path} gives its records no duration, so the sampling rate is unknown.")
-        paused = ordinary and header.fields["variant"][3:5] == "+D"
+        paused = ordinary and (
+            header.fields["variant"][3:5] == "+D" or _skips(onsets, duration, records.count)
+        )
         starts = _record_starts(onsets, duration, records.count, path) if paused else None
         channels = _read_channels(records, ordinary, duration, starts, path)
     channels, notes = apply_marks(channels, notes)
@@ -113,6 +115,12 @@ def _read_annotations(
         Annotation(float(onset - zero), lasts, text) for onset, lasts, texts in entries for text in texts
     ]
     return onsets, notes
+
+
+def _skips(onsets: list[Decimal], duration: Fraction, count: int) -> bool:
+    """Tell whether the records' times show a pause, which some recorders leave in a "continuous" file."""
+    steps = np.diff(np.array(onsets, np.float64)) / float(duration)
+    return len(onsets) == count > 1 and bool(steps.min() > 0.999 and steps.max() > 1.5)
 
 
 def _record_starts(onsets: list[Decimal], duration: Fraction, count: int, path: Path) -> NDArray[np.float64]:

@@ -79,9 +79,8 @@ def read_acqknowledge(lines: list[str], layout: Layout, found: Description) -> b
     count = int(texts[at].split()[0])
     listed, below = texts[at + 1 : at + 1 + 2 * count], lines[at + 1 + 2 * count :]
     axis = "".join(layout.dialect.split(below[0])[:1]) if below else "time"
-    if len(listed) < 2 * count or not _name_channels(
-        [*zip(listed[::2], listed[1::2], strict=True)], axis, found
-    ):
+    named = list(zip(listed[::2], listed[1::2], strict=False))
+    if len(named) < count or not _name_channels(named, axis, found):
         return False
     # Under the heading stands each channel's length.
     timed, first = len(found.headings) > count, layout.rows[0]

@@ -96,7 +96,7 @@ def _unquoted(cell: str) -> str:
     ).strip()
     if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"":
         return cell[1:-1].strip()
-    return cell[1:] if cell.startswith("'") and names.FORMULA.match(cell) else cell
+    return names.from_text(cell)
 
 
 def _refuse_split_numbers(heading: Row, layout: Layout, path: Path) -> None:

@@ -64,7 +64,10 @@ def find_layout(head: Sequence[str], dialect: Dialect, decimal: str | None, path
     width, alike = widths.most_common(1)[0]
     # A serial log starts wherever the port was opened, which may be inside a line.
     begun = not any(rows[:first]) and len(dialect.split_raw(head[first])) < width and alike > _LEAST_ROWS
-    first += begun or _is_numbered_heading(rows, first, path) or _is_count(rows, first)
+    numbered = not begun and (_is_numbered_heading(rows, first) or _is_count(rows, first))
+    if numbered:
+        warn(f"{path} starts with the line {','.join(rows[first])[:20]}, which is taken as a heading.")
+    first += begun or numbered
     while first and _is_missing_sample(rows[first - 1], head[first - 1], len(kinds)):
         first -= 1
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
@@ -129,7 +132,7 @@ def _is_missing_sample(row: Row, line: str, width: int) -> bool:
     return spelled or (width == 1 and line.strip() == '""')
 
 
-def _is_numbered_heading(rows: list[Row], first: int, path: Path) -> bool:
+def _is_numbered_heading(rows: list[Row], first: int) -> bool:
     """Spot the heading 0,1,2 that pandas writes for unnamed columns, or 1,2,3."""
     heading = rows[first]
     numbers = heading[1:] if heading[0] == "" else heading
@@ -141,16 +144,17 @@ def _is_numbered_heading(rows: list[Row], first: int, path: Path) -> bool:
     fractions = all(re.search(r"[.,]\d", cell) or cells.is_missing(cell) or cell == "0" for cell in below)
     fractions &= any(cell != "0" for cell in below)
     far = all(re.fullmatch(r"[1-9]\d{2,}", cell) for cell in below)
-    if (len(numbers) > 2 and not from_one) or numbers != heading or fractions or far:
-        warn(f"{path} starts with the line {','.join(heading)[:20]}, which is taken as a heading.")
-        return True
-    return False
+    return (len(numbers) > 2 and not from_one) or numbers != heading or fractions or far
 
 
 def _is_count(rows: list[Row], first: int) -> bool:
     """Spot a length or a rate above a column of small fractions."""
     below = [row[0] for row in rows[first + 1 :] if len(row) == 1]
-    if len(rows[first]) != 1 or not re.fullmatch(r"[1-9]\d{2,}", rows[first][0]) or len(below) < _LEAST_ROWS:
+    if (
+        any(rows[:first])
+        or len(below) < _LEAST_ROWS
+        or not re.fullmatch(r"[1-9]\d{2,}", ",".join(rows[first]))
+    ):
         return False
     small = all(re.fullmatch(r"-?\d([.,]\d+)?", cell) for cell in below)
     return small and 2 * sum(len(cell) > 2 for cell in below) > len(below)

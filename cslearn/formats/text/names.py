@@ -25,8 +25,19 @@ _COUNTER = (
     r"#|n|i|k|no|nr|num|number|id|idx|index|row|line|count|counter|cnt|seq|nseq|sequence|samples?|sampleindex"
     r"|samplenum\w*|packet|frame|unnamed|point|muestra|échantillon"
 )
-# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
-FORMULA = re.compile(r"'*[\s]*[=+\-@]")
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first. In much of
+# Europe, it also starts a cell at each semicolon.
+_FORMULA = r"""(?='*[\s"]*[=+\-@])"""
+
+
+def as_text(heading: str) -> str:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+    return re.sub(rf"(^|;){_FORMULA}", r"\1'", heading)
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return re.sub(rf"(^|;)'{_FORMULA}", r"\1", cell)
 
 
 def split_unit(heading: str) -> tuple[str, str]:

@@ -119,7 +119,7 @@ def _is_time(name: str, unit: str, seen: Floats, leading: bool) -> bool:
     rising = bool(steps.size and np.mean(steps >= 0) > 0.9 and (seen[-1] > seen[0] or np.median(steps) > 0))
     dated = _epoch(seen, None)[0] is not None
     if names.names_time(name) or names.seconds_in(name, unit):
-        # A pulse transit time, an RR interval in ms and a temperature t are signals, and fall as well as rise.
+        # A pulse transit time, an RR interval in ms and a temperature t are signals, which also fall.
         first_word = "".join(names.words(name)[:1])
         plainly = len(first_word) > 2 and names.names_time(first_word)
         # A spreadsheet rounds nanoseconds to 5.99616E+17, so that they stand still.

@@ -30,7 +30,7 @@ _OTHER_FILES = {
     b"CSL\1": "compressed already. Use `cslearn decompress`",
     b"\x93NUMPY": "a NumPy array. End its name in .npy",
     b"MATLAB ": "a MATLAB file. End its name in .mat",
-    b"0       ": "an EDF file. End its name in .edf",
+    b"0       ": "an EDF file. End its name in .edf, and unpack it if it is gzipped",
     b"\xffBIOSEMI": "a BDF file. End its name in .bdf",
 }
 _WINDOWS = "cslearn.cp1252"

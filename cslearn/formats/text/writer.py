@@ -42,5 +42,4 @@ def _heading(channel: Channel, path: Path) -> str:
         warn(f"{path.name} spells {channel.name!r} in {channel.unit!r} as {name!r} in {unit!r}.")
     # Empty brackets keep a name such as "ECG (mV)" or "1" whole, and a column with no values in the table.
     plain = names.split_unit(name) == (name, "") and not cells.is_value(name) and name[-1:] not in "'\""
-    heading = name if plain and not unit and not channel.missing.all() else f"{name} [{unit}]"
-    return f"'{heading}" if names.FORMULA.match(heading) else heading
+    return names.as_text(name if plain and not unit and not channel.missing.all() else f"{name} [{unit}]")

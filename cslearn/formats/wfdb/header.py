@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cslearn.errors import CslearnError, warn
+from cslearn.formats.text.source import open_text
 
 # What the format's specification gives a field that is absent or zero.
 _DEFAULT_RATE = 250.0
@@ -52,13 +53,9 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
-    """Parse a header file, in UTF-8 or Latin-1."""
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    lines = [line.strip(" \t\x1a") for line in re.split(r"[\r\n]+", text)]
+    """Parse a header file, in any encoding that an editor may have saved it in."""
+    with open_text(path) as file:
+        lines = [line.strip(" \t\n\0\x1a\xa0") for line in file]
     comments = tuple(line[1:].strip(" \t") for line in lines if line.startswith("#"))
     fields = [line for line in lines if line and not line.startswith("#")]
     where = "its record line"
@@ -75,6 +72,10 @@ def read_header(path: Path) -> Header:
         signals = () if segments else tuple(_signal(line, index) for index, line in enumerate(listed))
     except (ValueError, IndexError) as error:
         raise CslearnError(f"{path} is not a sound WFDB header: {where} is cut or malformed.") from error
+    for part in (*(name for name, _ in segments), *(signal.file for signal in signals)):
+        # Otherwise a header from elsewhere could pull any of the user's files into a recording.
+        if Path(part).anchor or ".." in Path(part).parts or "\0" in part:
+            raise CslearnError(f"{path} names a file outside its folder. Put that file beside the header.")
     start = parse_start(rest[2:], path)
     return Header(path, float(rate), counter, frames or None, start, signals, segments, comments)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
-from cslearn.formats.losses import in_ascii, warn_of_losses
+from cslearn.formats.losses import in_ascii, some_of, warn_of_losses
 from cslearn.formats.rates import common_rate
 from cslearn.formats.wfdb import packing
 from cslearn.formats.wfdb.signals import default_zero
@@ -23,6 +23,7 @@ _FORMATS = (212, 16, 24, 32)
 _LARGEST_COUNT = 2**31 - 1
 # A baseline is a whole count, so a fractional one needs a grid up to this much finer.
 _LARGEST_SCALE = 1 << 16
+_EXACT = 1e-6  # of a count; less than this comes from floating point
 # WFDB takes a blank unit for millivolts. PhysioNet writes this for "no unit".
 _NO_UNIT = "NU"
 
@@ -49,11 +50,12 @@ def write(recording: Recording, path: Path) -> None:
     """Write the header `path` and a `.dat` file beside it, in the narrowest format that holds the counts."""
     frame_rate, multiples = _frame(recording)
     signals = [_signal(*pair, path) for pair in zip(recording.channels, multiples, strict=True)]
+    _warn_of_scales(signals, path)
     frames = max(-(-len(signal.channel) // signal.per_frame) for signal in signals)
     if short := [
         signal.channel.name for signal in signals if len(signal.channel) < frames * signal.per_frame
     ]:
-        warn(f"{path.name} holds whole frames, so {', '.join(short)} end in added missing samples.")
+        warn(f"{path.name} holds whole frames, so {some_of(short)} end in added missing samples.")
     bits = max(max(signal.peak.bit_length() + 1, signal.channel.bits) for signal in signals)
     sample_format = next(number for number in _FORMATS if packing.BITS[number] >= bits)
     name = re.sub(r"[^A-Za-z0-9_-]", "_", in_ascii(path.stem))
@@ -101,14 +103,20 @@ def _signal(channel: Channel, per_frame: int, path: Path) -> _Signal:
     peak = max(-low - shift, high + shift)
     room = max(1, _LARGEST_COUNT // max(1, peak, math.ceil(abs(channel.offset))))
     scale = Fraction(channel.offset).limit_denominator(min(room, _LARGEST_SCALE)).denominator
-    error = abs(channel.offset * scale - round(channel.offset * scale)) / scale
-    if scale > 1 or error > 1e-6:
-        moved = f"move by {error / abs(channel.gain):.2g} {channel.unit}".rstrip() if error > 1e-6 else "stay"
-        warn(
-            f"{path.name} needs a whole baseline, so the counts of {channel.name} are multiplied by {scale}. "
-            f"Its physical values {moved}."
-        )
     return _Signal(channel, per_frame, scale, shift, peak * scale)
+
+
+def _warn_of_scales(signals: list[_Signal], path: Path) -> None:
+    if scaled := [f"{signal.channel.name} by {signal.scale}" for signal in signals if signal.scale > 1]:
+        warn(f"{path.name} needs whole baselines, so counts and gains are multiplied: {some_of(scaled)}.")
+    moved = []
+    for channel, scale in ((signal.channel, signal.scale) for signal in signals):
+        if (error := abs(channel.offset - round(channel.offset * scale) / scale)) > _EXACT:
+            moved.append(f"{channel.name} by {error / abs(channel.gain):.2g} {channel.unit}".rstrip())
+    if moved:
+        warn(f"{path.name} needs whole baselines, which moves {some_of(moved)}.")
+    if bare := [signal.channel.name for signal in signals if not signal.channel.unit]:
+        warn(f"{path.name} gives {some_of(bare)} the unit {_NO_UNIT}, since WFDB reads no unit as mV.")
 
 
 def _signal_fields(signal: _Signal, sample_format: int, checksum: int, path: Path) -> str:
