@@ -5,8 +5,9 @@
     python scripts/measure_packets.py omp --set matrix=sparse --seconds 60
 
 Each record's first channel is scored, and the figures are means over the records. `float PRDN` is the same
-model in floating point with unquantised codes. `--loss` drops a share of the packets too, and checks that
-every other window is as it was. Needs make and a C compiler.
+model in floating point with unquantised codes, not rounded to counts.
+`--loss` drops a share of the packets too, and checks that every other window is as it was.
+Needs make and a C compiler.
 """
 
 import argparse
@@ -30,12 +31,7 @@ from cslearn.evaluation.choices import read_excerpt
 from cslearn.evaluation.measures import measure
 from cslearn.export.c.project import export_c
 
-SHIPPED = [
-    f"{method}-{signal}"
-    for signal in ("ecg", "ppg")
-    for method in ("binarized", "binarized32", "sdae", "elm")
-]
-SHIPPED.remove("binarized32-ppg")
+SHIPPED = ["binarized-ecg", "binarized32-ecg", "sdae-ecg", "elm-ecg", "binarized-ppg", "sdae-ppg", "elm-ppg"]
 MISSING = -(2**15)
 ROW = "{:<18}{:<8}{:>12}{:>9}{:>8}{:>12}{:>8}{:>9}"
 
@@ -79,7 +75,13 @@ def check_loss(stream: bytes, codec: Codec, whole: Channel, share: float) -> Non
 def figures(codec: Codec, channels: list[Channel], args: argparse.Namespace) -> list[str]:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        export_c(codec, Path(folder), {"rate": channels[0].rate}, packet_bytes=args.packet_bytes)
+        export_c(
+            codec,
+            Path(folder),
+            {"rate": channels[0].rate},
+            packet_bytes=args.packet_bytes,
+            extra_bits=args.extra_bits,
+        )
         subprocess.run(["make", "-s", "-C", folder], check=True)
         for channel in channels:
             counts = np.where(channel.missing, MISSING, channel.samples).astype("<i2").tobytes()
@@ -112,6 +114,7 @@ def main() -> None:
     parser.add_argument("--split", default="test")
     parser.add_argument("--seconds", type=float, help="of each record (default: all)")
     parser.add_argument("--packet-bytes", type=int, default=244)
+    parser.add_argument("--extra-bits", type=float, default=0)
     parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="such as 0.05")
     args = parser.parse_args()
     warnings.simplefilter("ignore", CslearnWarning)

@@ -15,7 +15,7 @@ from cslearn.errors import CslearnError, warn
 from cslearn.output import refuse_existing, staged
 
 _SIGNAL_OPTIONS = ("rate", "gain", "offset", "unit", "name")
-_BUILD_OPTIONS = ("packet_bytes", "prefix")
+_BUILD_OPTIONS = ("packet_bytes", "extra_bits", "prefix")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     c.add_argument("--unit", help="the signal's unit, such as mV")
     c.add_argument("--name", help="the decoded channel's name (default: sensor)")
     c.add_argument("--packet-bytes", type=int, metavar="N", help="the longest packet (default and most: 244)")
+    c.add_argument("--extra-bits", type=float, metavar="B", help="more or fewer bits for each value, -4 to 4")
     c.add_argument("--prefix", help="begins every C name, so that two encoders can link (default: cslearn)")
     c.add_argument("--set", nargs="+", action="extend", metavar="KEY=VALUE", help="the model's settings")
 

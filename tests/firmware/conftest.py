@@ -10,6 +10,7 @@ import synthetic
 
 import cslearn
 from cslearn.codecs.packets.description import Signal
+from cslearn.codecs.packets.models import training_signal
 from cslearn.export.c.project import export_c
 from cslearn.export.c.reference import Firmware
 
@@ -64,7 +65,7 @@ class Sensor:
 
     def __init__(self, codec, folder, **options):
         self.codec, self.folder = codec, folder
-        self.firmware = export_c(codec, folder, {"rate": 360}, **options)
+        self.firmware = export_c(codec, folder, None if training_signal(codec) else {"rate": 360}, **options)
         self.window = self.firmware.encoder.window
         subprocess.run(["make", "-s", "-C", folder, f"CFLAGS={SANITIZED}"], check=True)
 

@@ -70,6 +70,18 @@ def test_the_smallest_packets_hold_even_full_scale_noise_with_gaps(sensor, name)
     assert np.isnan(decoded(one.codec, packets)).sum() == 3 + 77 - 32 + 1
 
 
+@pytest.mark.parametrize("name", ["binarized", "elm"])
+def test_extra_bits_buy_accuracy_and_stay_exact_at_their_limits(sensor, counts, name):
+    sizes, errors = [], []
+    for one in (sensor(name, extra_bits=-4), sensor(name, extra_bits=4)):
+        extremes = np.concatenate([worst_cases(one.firmware), vector_counts(one.window)])
+        assert split(one.encode(extremes)) == list(one.firmware.packets(extremes))
+        stream = one.encode(counts)
+        sizes.append(len(stream))
+        errors.append(prdn(counts, decoded(one.codec, [stream])))
+    assert sizes[0] + 150 * 5 < sizes[1] and errors[0] > 1.2 * errors[1]
+
+
 @pytest.mark.parametrize("name", [*SHIPPED, "omp"])
 @pytest.mark.parametrize("level", [LOW, 0, 1024, HIGH])
 def test_a_constant_comes_back_exactly(sensor, name, level):

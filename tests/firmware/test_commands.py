@@ -76,7 +76,7 @@ def test_a_training_run_goes_to_a_sensor_of_another_rate_gain_and_offset(through
     "export", [["omp"], ["bsbl", "--set", "matrix=sparse"], ["ksvd-ecg", "--prefix", "ecg"]]
 )
 def test_a_classical_stream_names_its_own_decoder(through, counts, export):
-    assert prdn(counts[:1000], through(counts[:1000], [*export, "--rate", 360]).samples) < 8
+    assert prdn(counts[:1000], through(counts[:1000], [*export, "--rate", 360, "--unit", "mV"]).samples) < 8
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,7 @@ def test_a_classical_stream_names_its_own_decoder(through, counts, export):
         ([MODEL, "--gain", "nan"], "finite gain"),
         ([MODEL, "--packet-bytes", 20], "--packet-bytes must be from"),
         ([MODEL, "--packet-bytes", 245], "to 244"),
+        ([MODEL, "--extra-bits", 5], "up to ±4"),
         ([MODEL, "--name", "x" * 240], "Shorten"),
         ([MODEL, "--prefix", "../x"], "--prefix"),
     ],

@@ -51,11 +51,12 @@ def test_sensing_neither_multiplies_nor_calls_anything(model, need, tmp_path, cp
 
 
 @pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
-def test_binarized_ecg_meets_its_figures_on_mit_bih(script, need, data_root, capsys):
+def test_the_binarized_models_meet_their_figures_on_the_test_splits(script, need, data_root, capsys):
     need("make", "gcc")
-    script("measure_packets", "binarized-ecg", "--seconds", 120).main()
-    bits, _, prdn, float_prdn = map(float, capsys.readouterr().out.splitlines()[1].split()[2:6])
-    assert bits <= 2.2 and prdn <= 4.0 and prdn <= 1.1 * float_prdn
+    script("measure_packets", "binarized-ecg", "binarized-ppg", "--seconds", 120).main()
+    ecg, ppg = ([*map(float, line.split()[2:6])] for line in capsys.readouterr().out.splitlines()[1:])
+    assert ecg[0] <= 2.2 and ecg[2] <= 4.0
+    assert all(prdn <= 1.1 * float_prdn for _, _, prdn, float_prdn in (ecg, ppg))
 
 
 def test_the_wheel_holds_the_c_sources(tmp_path):

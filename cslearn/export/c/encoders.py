@@ -12,6 +12,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from cslearn.codecs.packets.description import Signal
 from cslearn.codecs.packets.models import ClassicalModel, LearnedModel, PacketModel, round_rows
 from cslearn.codecs.packets.payload import RUNGS_AN_OCTAVE
 from cslearn.export.c.fixed_point import REACH_BITS, Activation, Dense, Integers, saturate, shrink
@@ -23,12 +24,15 @@ NORMAL_BITS = 20  # below the point in a normalised sample
 TAP_BITS = 24
 THRESHOLD_BITS = 16
 ENERGY_BITS = 8  # more for a window's energy, which a flat one needs to find its scale
-# The step follows the last quarter of the values: their mean size spans this many steps at most. Chosen on
-# validation records, so that quantising adds about 5% to PRDN.
+# The step follows the last quarter of the values: their mean size spans this many steps at most. All these
+# were chosen on validation records, so that quantising adds about 3% to PRDN and rounding to counts the rest.
 _WHITENED_STEPS = 4
 _MEASURED_STEPS = 1024
 _LEAST_TAIL_STEPS = 56  # in all: a few values say less of the model's error, and cost little to send finely
-_FINEST_STEP = 2  # quarters of a count; the converter's own grid hides anything finer
+_FEW_VALUES = 60  # a second; a model that makes fewer, as for PPG, gets a bit more for each at little cost
+# In quarters of a count, since the converter's own grid hides anything finer. A solver amplifies the noise.
+_FINEST_WHITENED = 2
+_FINEST_MEASURED = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +99,21 @@ class IntegerEncoder:
     tail_steps: int
 
     @classmethod
-    def of(cls, model: PacketModel) -> IntegerEncoder:
+    def of(cls, model: PacketModel, trained: Signal | None, extra_bits: float) -> IntegerEncoder:
+        """Make the sensor's side of a model. Each extra bit halves the step."""
         transform: Sums | Network
         if isinstance(model, ClassicalModel):
             transform, steps = Sums(model.codec.integer_matrix(), None), _MEASURED_STEPS
-            unit = math.sqrt(np.count_nonzero(transform.matrix) / model.count)
+            least_step = _FINEST_MEASURED * math.sqrt(np.count_nonzero(transform.matrix) / model.count)
         else:
             assert isinstance(model, LearnedModel)
-            transform, steps, unit = _learned(model), _WHITENED_STEPS, 2**model.fraction_bits
-        finest, tail = round(RUNGS_AN_OCTAVE * math.log2(_FINEST_STEP * unit)), math.ceil(model.count / 4)
-        return cls(model.window, model.count, transform, finest, tail, max(tail * steps, _LEAST_TAIL_STEPS))
+            few = trained is not None and trained.rate * model.count / model.window < _FEW_VALUES
+            transform, steps = _learned(model), _WHITENED_STEPS << few
+            least_step = _FINEST_WHITENED * 2**model.fraction_bits
+        finest = max(round(RUNGS_AN_OCTAVE * (math.log2(least_step) - extra_bits)), 0)
+        tail = math.ceil(model.count / 4)
+        tail_steps = round(max(tail * steps, _LEAST_TAIL_STEPS) * 2**extra_bits)
+        return cls(model.window, model.count, transform, finest, tail, tail_steps)
 
 
 def _learned(model: LearnedModel) -> Sums | Network:

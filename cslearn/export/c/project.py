@@ -33,6 +33,7 @@ def export_c(
     signal: Mapping[str, Any] | None = None,
     *,
     packet_bytes: int = MOST_BYTES,
+    extra_bits: float = 0,
     prefix: str = "cslearn",
     force: bool = False,
 ) -> Firmware:
@@ -42,7 +43,7 @@ def export_c(
         raise CslearnError(
             f"--prefix {prefix} cannot begin C names. Use small letters and digits, such as ecg."
         )
-    firmware = Firmware(codec, _signal(codec, signal or {}), packet_bytes)
+    firmware = Firmware(codec, _signal(codec, signal or {}), packet_bytes, extra_bits)
     room = 8 * (packet_bytes - OVERHEAD) / firmware.encoder.count
     if room < _AMPLE_BITS:
         warn(f"A packet has only {room:.1f} bits for each value, so busy windows will be quantised coarsely.")

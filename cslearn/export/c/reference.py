@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cslearn.codecs.base import Codec
 from cslearn.codecs.packets.description import Signal
 from cslearn.codecs.packets.framing import MOST_BYTES, OVERHEAD, Kind, Packet
-from cslearn.codecs.packets.models import Source, describe_stream
+from cslearn.codecs.packets.models import Source, describe_stream, training_signal
 from cslearn.codecs.packets.payload import HEAD_BITS, MEAN_FRACTION_BITS, RUNG_BITS, RUNGS_AN_OCTAVE, Payload
 from cslearn.codecs.packets.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
 from cslearn.errors import CslearnError
@@ -19,6 +19,7 @@ from cslearn.export.c.fixed_point import Integers, shrink
 DESCRIPTION_PERIOD = 64  # windows; a receiver that missed the opening packet waits no longer than this
 _COARSEST = 2**RUNG_BITS - 1
 _FEWEST_BITS = 3  # a value; with fewer a packet holds little but the mean
+_MOST_EXTRA_BITS = 4  # either way; with fewer, the step could pass the coarsest rung
 _SESSION_MIXER = 0x9E3779B1
 _ZEROS_BITS = 16  # more than the Rice code spends on zeros before it has come down to a bit for each
 
@@ -26,9 +27,15 @@ _ZEROS_BITS = 16  # more than the Rice code spends on zeros before it has come d
 class Firmware:
     """An exported encoder: its integer model, its description, and the most bytes that a packet may have."""
 
-    def __init__(self, codec: Codec, signal: Signal, packet_bytes: int = MOST_BYTES) -> None:
+    def __init__(
+        self, codec: Codec, signal: Signal, packet_bytes: int = MOST_BYTES, extra_bits: float = 0
+    ) -> None:
+        if not abs(extra_bits) <= _MOST_EXTRA_BITS:
+            raise CslearnError(f"--extra-bits goes up to ±{_MOST_EXTRA_BITS}, not {extra_bits:g}.")
         self.description = described = describe_stream(codec, signal)
-        self.encoder = IntegerEncoder.of(Source.of(described, codec).model)
+        self.encoder = IntegerEncoder.of(
+            Source.of(described, codec).model, training_signal(codec), extra_bits
+        )
         self.packet_bytes = packet_bytes
         values = LONGEST_HEAD + math.ceil((HEAD_BITS + _ZEROS_BITS + _FEWEST_BITS * self.encoder.count) / 8)
         closing = UNFILLED.size + len(bytes(described))
