@@ -36,13 +36,13 @@ PTB_RATE = 1000
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """Return the least CPU time of several runs, and the result."""
+    """Return the median CPU time of several runs, and the result."""
     times = []
     for _ in range(repeats):
         start = time.process_time()
         result = work()
         times.append(time.process_time() - start)
-    return min(times), result
+    return float(np.median(times)), result
 
 
 def problem(count: int, window: int, rows: int, basis: str) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +76,7 @@ def time_omp() -> None:
 def time_omp_in(operator: np.ndarray, measurements: np.ndarray) -> None:
     ours, found = timed(lambda: omp(torch.from_numpy(operator), torch.from_numpy(measurements), atoms=64), 3)
     theirs, expected = timed(
-        lambda: orthogonal_mp_gram(operator.T @ operator, operator.T @ measurements.T, n_nonzero_coefs=64), 2
+        lambda: orthogonal_mp_gram(operator.T @ operator, operator.T @ measurements.T, n_nonzero_coefs=64), 3
     )
     same = ((found.coefficients.numpy() != 0) == (expected.T != 0)).all(axis=1).mean()
     print(f"  {operator.dtype}: {ours:.2f} s, {theirs / ours:.1f} times scikit-learn's speed", end="")
@@ -85,14 +85,15 @@ def time_omp_in(operator: np.ndarray, measurements: np.ndarray) -> None:
         import spams
 
         signals, atoms = np.asfortranarray(measurements.T), np.asfortranarray(operator)
-        theirs, _ = timed(lambda: spams.omp(signals, atoms, L=64, numThreads=1), 3)
-        print(f"           {theirs / ours:.2f} times SPAMS's speed ({theirs:.2f} s)")
+        theirs, codes = timed(lambda: spams.omp(signals, atoms, L=64, eps=0.0, lambda1=0.0, numThreads=1), 3)
+        print(f"           {theirs / ours:.2f} times SPAMS's speed ({theirs:.2f} s)", end="")
+        print(f", which found {codes.nnz / len(measurements):.0f} atoms a window")
 
 
 def time_basis_pursuit(basis: str) -> None:
     operator, measurements = problem(100, 720, 216, basis)
     single = [torch.tensor(part, dtype=torch.float32) for part in (operator, measurements)]
-    ours, found = timed(lambda: basis_pursuit(*single), 2)
+    ours, found = timed(lambda: basis_pursuit(*single), 3)
     costs, signed = np.ones(2 * operator.shape[1]), np.hstack([operator, -operator])
     theirs, best = timed(
         lambda: [
