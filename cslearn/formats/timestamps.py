@@ -72,9 +72,9 @@ def _fit_step(times: Floats, gap_rows: Rows, longest: float) -> tuple[float, flo
     """
     picked = np.unique(np.linspace(0, len(times) - 1, min(len(times), _SAMPLE)).astype(np.intp))
     # A clock of whole seconds is right only in the rows at which it ticks.
-    ticks = np.flatnonzero(times[1:] != times[:-1]) + 1
-    if _LEAST_TICKS * (len(gap_rows) + 1) <= len(ticks) < len(times) / _WINDOW:
-        picked = ticks[:: 1 + len(ticks) // _SAMPLE]
+    ticks = times[1:] != times[:-1]
+    if _LEAST_TICKS * (len(gap_rows) + 1) <= np.count_nonzero(ticks) < len(times) / _WINDOW:
+        picked = np.flatnonzero(ticks) + 1
     stretch = np.searchsorted(gap_rows, picked, side="right")
     fitted = np.ones(len(picked), np.bool_)
     for _ in range(_REFITS):

@@ -106,7 +106,7 @@ RESAVED = {
     + rows("{:.0f},{},{}", (1e6 * TIMES - 5e5) % 2**32, LEAD, OTHER),
     "nanoseconds that a spreadsheet rounded": "time,sensor timestamp [ns],I [mV],II [mV]\n"
     + rows("{:.6f},5.99616E+17,{},{}", TIMES, LEAD, OTHER),
-    "labchart": "Interval=\t0.00277778 s\nChannelTitle=\tI\tII\nRange=\t10.000 mV\t2.000 V\nUnitName=\t*\tmV\n"
+    "labchart": "Interval=\t0.00277778 s\nChannelTitle=\tI\tII\nRange=\t10 mV\t2.0 V\nUnitName=\t*\tmV\n"
     + BODY.replace(",", "\t"),
     "acqknowledge": ACQ
     + "min\tCH1\tCH2\t\n\t540\t540\t\n"
@@ -163,6 +163,7 @@ ONE_COLUMN = {
     "late decimals": ("0\n" * 1100 + rows("{}", LEAD).replace(".", ","), np.r_[[0] * 1100, LEAD]),
     "late start": ("x\n" + "NaN\n" * 1100 + rows("{}", LEAD), np.r_[[np.nan] * 1100, LEAD]),
     "one line": (",".join(map(str, LEAD)), LEAD),
+    "line in a sheet": ("Study,,,,\n,3,1,4,1\n", [3, 1, 4, 1]),
     "short line": ("3 1 4 1 5", [3, 1, 4, 1, 5]),
     "named line": ("ECG;" + ";".join(map(str, LEAD)).replace(".", ","), LEAD),
     "printed list": (str(LEAD.tolist()), LEAD),
@@ -266,6 +267,18 @@ def test_no_message_quotes_a_name_a_date_or_an_address(load, cell):
     assert cell not in str(error.value)
 
 
+@pytest.mark.parametrize("text", ["Sample Wearer\n\n3\n1\n4\n", "Sample Wearer\n3 1 4\n"])
+def test_a_title_over_one_signal_is_a_comment_and_not_its_name(load, text):
+    recording = load(text, fs=1)
+    assert (recording.channels[0].name, recording.comments) == ("ch0", ("Sample Wearer",))
+
+
+def test_remarks_beside_a_form_do_not_make_it_a_heading(load):
+    with pytest.warns(CslearnWarning, match="without numbers"):
+        (channel,) = load("Lead,Lead I,seen\nUnit,µV,seen\n3,seen\n1,seen\n", fs=1).channels
+    assert (channel.name, channel.unit) == ("Lead I", "uV")
+
+
 def test_pandas_numbered_heading_is_no_sample(load):
     for frame in (pd.DataFrame(LEAD), pd.DataFrame(np.c_[LEAD, OTHER]), pd.DataFrame(COUNTS)):
         for index in (False, True):
@@ -304,10 +317,12 @@ def test_empty_rows_without_times_are_said(load):
     ],
     ids=["English", "German"],
 )
-def test_an_apple_watch_export_reads_in_either_locale(load, form):
+@pytest.mark.parametrize("margin", ["", '"";'])
+def test_an_apple_watch_export_reads_in_either_locale(load, form, margin):
     values = np.round(LEAD * 1000 + 0.123, 3)
     samples = rows("{}", values)
-    recording = load(form + (samples.replace(".", ",") if "Einheit" in form else samples))
+    text = form + (samples.replace(".", ",") if "Einheit" in form else samples)
+    recording = load("".join(f"{margin}{line}\n" for line in text.splitlines()))
     (channel,) = recording.channels
     assert (channel.name, channel.unit, channel.rate) == ("Lead I", "uV", 511.422)
     assert recording.start.isoformat() == "2024-01-02T09:30:00+01:00"

@@ -81,7 +81,7 @@ def test_a_rate_just_under_the_clocks_own_is_not_read_as_lost_samples():
 
 @pytest.mark.parametrize("garbled", [0, 1e6, np.inf])
 def test_a_garbled_count_is_no_gap(garbled):
-    counts = np.where(np.arange(600) == 300, garbled, np.arange(600) % 256)
+    counts = np.where(np.arange(600) == 300, garbled, np.arange(600.0) % 256)
     assert not settle_timing(Path("log.csv"), 250, None, [], counts).gap_rows.size
 
 

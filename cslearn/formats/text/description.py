@@ -10,6 +10,7 @@ UNIX_SECONDS = (1e9, 4e9)  # from 2001 to 2096
 ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: ?(?:Z|[+-]\d\d:?\d\d))?")
 GAP = r"""[\s"':=,;|]*"""  # between a key and its value
 
+_FILLER = " \t\n;,|\0\ufeff"
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e-?\d+)?)"
 _RATE = re.compile(
     r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|samples? ?(?:per |/) ?s\w*|abtast\w+|chantillonnage|muestreo"
@@ -43,7 +44,10 @@ class Description:
 
 def as_comment(line: str) -> str:
     """Drop the comment sign, and the empty cells with which a spreadsheet fills a line."""
-    return re.sub(r"^[#%]+ ?", "", line.strip(" \t\n;,|\0\ufeff"))
+    bare = line.strip(_FILLER)
+    for _ in range(2):  # once from each end
+        bare = re.sub(r'^(?:" ?"[,;\t|][ ,;\t|]*)+', "", bare)[::-1]
+    return re.sub(r"^[#%]+ ?", "", bare)
 
 
 def stated_start(line: str) -> dt.datetime | None:

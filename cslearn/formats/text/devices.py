@@ -16,16 +16,20 @@ def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
     """Read one column under lines such as "Lead,Lead I" and "Unit,µV", as an Apple Watch writes them."""
     split = (re.split(r"[,;\t|:]", as_comment(line), maxsplit=1) for line in lines[-2:])
     pairs = [[cell.strip(cells.PADDING) for cell in pair] for pair in split]
-    if len(layout.parsers) != 1 or not pairs or len(pairs[-1]) != 2:
+    if any(layout.parsers[layout.margin + 1 :]) or not pairs or len(pairs[-1]) != 2:
         return False
-    if len(pairs) == 2 and re.fullmatch(names.VOLTS, pairs[1][1]):
-        found.units = [pairs[1][1]]
-        lead = re.search(r"\b(I|II|III|aV[RLF]|V\d)$|^(?i:lead|channel)", " ".join(pairs[0]))
+    # A column of remarks may stand beside the form.
+    above, unit = (re.split(r"[,;\t|]", pair[-1])[0].strip(cells.PADDING) for pair in (pairs[0], pairs[-1]))
+    if len(pairs) == 2 and re.fullmatch(names.VOLTS, unit):
+        found.units[layout.margin] = unit
+        lead = re.search(r"\b(I|II|III|aV[RLF]|V\d)$|^(?i:lead|channel)", f"{pairs[0][0]} {above}")
         if lead and len(pairs[0]) == 2:
-            found.headings = [pairs[0][1]]
+            found.headings[layout.margin] = above
         return True
+    if len(layout.parsers) > layout.margin + 1:
+        return False
     if pairs[-1][0].casefold() == "lead":
-        found.headings = [pairs[-1][1]]
+        found.headings[-1] = pairs[-1][1]
         return True
     # The last field of a form is no heading, and may be a person's name.
     return len(pairs[0]) == 2 and (len(pairs) == 2 or ":" in lines[-1])
@@ -100,7 +104,7 @@ def _name_channels(named: list[tuple[str, str]], axis: str, found: Description) 
     return True
 
 
-def read_opensignals(lines: list[str], found: Description) -> bool:
+def read_opensignals(lines: list[str], layout: Layout, found: Description) -> bool:
     """Read OpenSignals' line of JSON, which describes each device's columns."""
     line = next((line for line in lines if '"sampling rate"' in line), "")
     text = line[line.find("{") : line.rfind("}") + 1]
@@ -115,11 +119,11 @@ def read_opensignals(lines: list[str], found: Description) -> bool:
         rate = float(devices[0]["sampling rate"])
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return False
-    if len(columns) != len(found.headings) or not 1e-9 < rate < 1e9:
+    if layout.margin + len(columns) != len(found.headings) or not 1e-9 < rate < 1e9:
         return False
-    found.headings, found.rate = headings, rate
-    found.auxiliary = {column for column, signal in enumerate(analog) if not signal}
-    found.bits = {column: count for column, count in enumerate(bits) if 1 <= count <= 32}
+    found.headings[layout.margin :], found.rate = headings, rate
+    found.auxiliary = {column for column, signal in enumerate(analog, layout.margin) if not signal}
+    found.bits = {column: count for column, count in enumerate(bits, layout.margin) if 1 <= count <= 32}
     # Its months and hours have no leading zeros.
     stamp = f"{devices[0].get('date')} {devices[0].get('time')}"
     found.start = stated_start(re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", stamp))

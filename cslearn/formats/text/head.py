@@ -8,7 +8,7 @@ from typing import TextIO
 
 from cslearn.errors import warn
 from cslearn.formats.text.cells import is_missing, is_value
-from cslearn.formats.text.dialect import Dialect, find_dialect
+from cslearn.formats.text.dialect import BLANKS, Dialect, find_dialect
 from cslearn.formats.text.layout import is_comment, trimmed
 
 _LINES = 1000
@@ -45,12 +45,16 @@ def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str],
     if len(head) + len(rest) - first > max(map(len, rows)) and not lone:
         return head, iter(rest), dialect
     along = [trimmed(row) for line in (*head[first:], *rest) if any(row := dialect.split(line))]
+    margin = min(next(at for at, cell in enumerate(row) if cell) for row in along)
+    along = [row[margin:] for row in along]
+    between = BLANKS if dialect.delimiter == BLANKS else "\t"
+    above = [between.join(filter(None, dialect.split(line))) + "\n" for line in head[:first]] + ["\n"]
     if len(along) > 1:
         warn(f"{path} has {len(along)} long lines, each of which is taken as one column.")
     turned = (
         "\t".join(row) + "\n" if any(row) else '""\n' for row in itertools.zip_longest(*along, fillvalue="")
     )
-    return [*head[:first], *itertools.islice(turned, _LINES)], turned, _TABS
+    return [*above, *itertools.islice(turned, _LINES)], turned, _TABS
 
 
 def _join_broken_headings(head: list[str]) -> None:

@@ -43,6 +43,11 @@ class Layout:
     unsure: frozenset[int]
     rows: list[Row]  # the first rows of data
 
+    @property
+    def margin(self) -> int:
+        """How many empty columns a spreadsheet has left of the table."""
+        return next((column for column in range(len(self.parsers)) if column not in self.unsure), 0)
+
 
 def is_comment(line: str) -> bool:
     """Tell a line that is commented out from one that starts with a spreadsheet's #N/A."""

@@ -9,6 +9,7 @@ from cslearn.formats.text import cells, devices, names
 from cslearn.formats.text.description import GAP, Description, as_comment, stated_rate, stated_start
 from cslearn.formats.text.headings import read_headings
 from cslearn.formats.text.layout import Layout, is_comment
+from cslearn.signal_names import named_signal
 
 
 def read_preamble(head: Sequence[str], layout: Layout, path: Path) -> Description:
@@ -24,10 +25,11 @@ def read_preamble(head: Sequence[str], layout: Layout, path: Path) -> Descriptio
         if re.search(r"\w", line) and not re.fullmatch(r"\W*sep=\W*", line)
     ]
     if not (
-        devices.read_opensignals(lines, found)
+        devices.read_opensignals(lines, layout, found)
         or devices.read_labchart(lines, layout, found)
         or devices.read_acqknowledge(lines, layout, found)
         or devices.read_form(lines, layout, found)
+        or _has_title_only(head, lines, layout)
     ):
         lines = read_headings(lines, layout, found, path)
     if any(_is_like_data(line, layout) for line in lines):
@@ -44,6 +46,15 @@ def read_preamble(head: Sequence[str], layout: Layout, path: Path) -> Descriptio
         pairs = zip(found.headings, found.units, strict=True)
         found.units = ["uV" if heading.startswith("EXG") else unit for heading, unit in pairs]
     return found
+
+
+def _has_title_only(head: Sequence[str], lines: list[str], layout: Layout) -> bool:
+    """Tell whether the line that stands apart above a lone column is a title, which may name a person."""
+    if len(layout.parsers) > layout.margin + 1 or not lines:
+        return False
+    above, _, *below = (any(layout.dialect.split(line)) for line in head[layout.first - 1 : layout.first + 2])
+    name, unit = names.split_unit(as_comment(lines[-1]))
+    return not above and all(below) and not unit and not named_signal(name)
 
 
 def _is_like_data(line: str, layout: Layout) -> bool:
