@@ -131,5 +131,5 @@ def test_a_window_that_cannot_be_parsed_stays_missing(codec, firmware, counts):
 
 
 def test_a_later_format_asks_for_an_upgrade(codec):
-    with pytest.raises(CslearnError, match="packet format 2. Upgrade"):
+    with pytest.raises(CslearnError, match=r"packet format 2\. Upgrade"):
         stretches(codec, [bytes(Packet(Kind.DESCRIPTION, 1, 0, b"\2whatever"))])
