@@ -86,8 +86,8 @@ def search(
         if bad - good == 1 or limit * (1 - tolerance) < value <= limit or (trial >= trials and good >= low):
             return good if good >= low else None
         guess = (good + bad) // 2
-        if value > 0 and limit > 0 and trial < 12:
-            gap = math.log(limit * (1 - tolerance / 2) / value)
+        if 0 < value < math.inf and 0 < limit < math.inf and trial < 12:
+            gap = math.log(limit) - math.log(value) + math.log1p(-tolerance / 2)
             if previous is not None:
                 slope = max((previous[1] - gap) / (knob - previous[0]), slope / 4)
             previous = knob, gap

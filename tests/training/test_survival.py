@@ -112,7 +112,7 @@ def test_the_slurm_preset_asks_for_a_task_on_each_gpu(run):
         "experiment=slurm",
         "trainer.devices=4",
         "--cfg",
-        "hydra",
+        "all",
         "-p",
         "hydra.launcher",
         "--resolve",
