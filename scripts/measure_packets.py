@@ -32,6 +32,7 @@ from cslearn.evaluation.measures import measure
 from cslearn.export.c.project import export_c
 
 SHIPPED = ["binarized-ecg", "binarized32-ecg", "sdae-ecg", "elm-ecg", "binarized-ppg", "sdae-ppg", "elm-ppg"]
+Exportable = WindowCodec | SensingCodec
 MISSING = -(2**15)
 ROW = "{:<18}{:<8}{:>12}{:>9}{:>8}{:>12}{:>8}{:>9}"
 
@@ -45,19 +46,18 @@ def int16_counts(channel: Channel) -> Channel:
     return Channel(channel.name, channel.samples - shift, channel.rate, missing=channel.missing)
 
 
-def float_prdn(codec: Codec, channel: Channel) -> float:
+def float_prdn(codec: Exportable, channel: Channel) -> float:
+    windows = cut_windows(channel.filled().astype(float), codec.window)
     if isinstance(codec, WindowCodec):
-        windows = torch.from_numpy(cut_windows(channel.filled().astype(float), codec.window)).float()
-        decoded = torch.cat([codec.network(batch) for batch in windows.split(256)]).numpy()
+        batches = torch.from_numpy(windows).float().split(256)
+        decoded = torch.cat([codec.network(batch) for batch in batches]).numpy()
     else:
-        assert isinstance(codec, SensingCodec)
-        windows = cut_windows(channel.filled().astype(float), codec.window)
         decoded = codec.recover(windows @ codec.integer_matrix().T)
         decoded += windows.mean(1, keepdims=True) - decoded.mean(1, keepdims=True)
     return measure(channel, decoded.ravel()[: len(channel)]).prdn
 
 
-def check_loss(stream: bytes, codec: Codec, whole: Channel, share: float) -> None:
+def check_loss(stream: bytes, codec: Exportable, whole: Channel, share: float) -> None:
     """Drop packets at random, but for the last, which gives the length."""
     kept, at, random, windows = bytearray(), 0, np.random.default_rng(len(stream)), 0
     while at < len(stream):
@@ -82,6 +82,7 @@ def figures(codec: Codec, channels: list[Channel], args: argparse.Namespace) -> 
             packet_bytes=args.packet_bytes,
             extra_bits=args.extra_bits,
         )
+        assert isinstance(codec, Exportable)
         subprocess.run(["make", "-s", "-C", folder], check=True)
         for channel in channels:
             counts = np.where(channel.missing, MISSING, channel.samples).astype("<i2").tobytes()

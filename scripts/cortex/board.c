@@ -71,8 +71,8 @@ static void run(void)
 
     cslearn_init(&encoder, 0);
     do {
-        uint32_t at = 0;
-        count = (sizeof samples - host_with(READ, counts, (uint32_t)samples, sizeof samples)) / sizeof *samples;
+        uint32_t at = 0, unread = host_with(READ, counts, (uint32_t)samples, sizeof samples);
+        count = (sizeof samples - unread) / sizeof *samples;
         do {
             uint32_t block = count - at < BLOCK ? count - at : BLOCK;
             before = SYSTICK[2];

@@ -19,7 +19,8 @@ static unsigned normalise(const int16_t *samples, int32_t mean, int32_t *normali
         energy += (int64_t)centred * centred;
     }
     energy <<= ENERGY_BITS;
-    while (cslearn_shrink(cslearn_shrink(energy, scale), scale) > (int32_t)CSLEARN_WINDOW << ENERGY_BITS) scale++;
+    while (cslearn_shrink(cslearn_shrink(energy, scale), scale) > (int32_t)CSLEARN_WINDOW << ENERGY_BITS)
+        scale++;
     for (unsigned i = 0; i < CSLEARN_WINDOW; i++) {
         int64_t centred = cslearn_centred(samples[i], mean);
         normalised[i] = (int32_t)cslearn_shrink(centred * ((int32_t)1 << NORMAL_BITS), scale);

@@ -8,7 +8,8 @@
 /* The last word of the matrix may reach past the window's end. */
 static int32_t sample_at(const int16_t *samples, unsigned at, int32_t mean)
 {
-    return CSLEARN_WINDOW % (QUAD * QUADS) == 0 || at < CSLEARN_WINDOW ? cslearn_centred(samples[at], mean) : 0;
+    int inside = CSLEARN_WINDOW % (QUAD * QUADS) == 0 || at < CSLEARN_WINDOW;
+    return inside ? cslearn_centred(samples[at], mean) : 0;
 }
 
 /* Not static, so that its machine code can be searched for a multiplication. */
