@@ -66,7 +66,7 @@ void cslearn_multiply(const cslearn_matrix *matrix, const int32_t *inputs, int32
 /* The last values rise and fall with what the model leaves out, so the step follows them. */
 static unsigned choose_step(const int32_t *values, unsigned scale)
 {
-    unsigned step = scale < CSLEARN_FINEST ? CSLEARN_FINEST - scale : 0;
+    unsigned step = (int)scale < CSLEARN_FINEST ? CSLEARN_FINEST - scale : 0;
     int64_t tail = 0;
     for (unsigned i = CSLEARN_VALUES - CSLEARN_TAIL; i < CSLEARN_VALUES; i++)
         tail += values[i] < 0 ? -values[i] : values[i];
