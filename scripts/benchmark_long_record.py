@@ -89,9 +89,8 @@ def report(folder: Path, hours: float, options: list[str]) -> bool:
     for step, arguments in steps.items():
         tenth, whole = (alone(measure, arguments, name) for name in ("tenth", "whole"))
         growth = whole.cpu / tenth.cpu
-        print(
-            f"{step:12}{whole.cpu:8.1f}{whole.wall:8.1f}{tenth.cpu:14.1f}{growth:8.1f}{whole.megabytes:9.0f}"
-        )
+        times = f"{whole.cpu:8.1f}{whole.wall:8.1f}{tenth.cpu:14.1f}"
+        print(f"{step:12}{times}{growth:8.1f}{whole.megabytes:9.0f}")
         kept &= growth <= MOST_GROWTH and whole.megabytes < MOST_MEGABYTES
     same = filecmp.cmp(folder / "whole.dat", folder / "back/whole.dat", shallow=False)
     print(

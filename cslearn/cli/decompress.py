@@ -21,6 +21,7 @@ from cslearn.coding.container import MAGIC
 from cslearn.errors import CslearnError
 from cslearn.formats.discovery import visible_files
 from cslearn.formats.dispatch import WRITERS, check_output
+from cslearn.formats.losses import header_keys
 from cslearn.formats.mapped import map_file
 from cslearn.formats.privacy import anonymize
 from cslearn.recording import Recording, sample_span
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         choices=[suffix[1:] for suffix in WRITERS],
-        help="the format of a folder's files (default: edf or bdf for those with EDF fields, else hea)",
+        help="the format of a folder's files (default: edf or bdf for what came from those, else hea)",
     )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="TIME", help="in seconds or h:mm:ss")
     parser.add_argument("--duration", type=seconds, metavar="TIME", help="in seconds or h:mm:ss")
@@ -115,7 +116,9 @@ def _decompress(args: argparse.Namespace, source: Path, output: Path) -> batch.D
 
 def _fitting_suffix(recording: Recording) -> str:
     """Choose the format that loses least."""
-    keys = [key for part in (recording, *recording.channels) for key in part.header]
-    if not recording.annotations and not any(key.startswith("edf.") for key in keys):
+    keys = header_keys(recording)
+    # EDF's limits give baselines between two counts, which WFDB holds only on a finer grid.
+    between = not recording.comments and any(channel.offset % 1 for channel in recording.channels)
+    if not (recording.annotations or between or any(key.startswith("edf.") for key in keys)):
         return ".hea"
     return ".bdf" if any(channel.bits > _EDF_BITS for channel in recording.channels) else ".edf"

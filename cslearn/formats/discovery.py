@@ -25,7 +25,8 @@ def survey(folder: Path) -> tuple[list[Path], list[Path]]:
     files = visible_files(folder)
     parts = {part for path in files for part in _parts(path)}
     records = {path.with_suffix("") for path in files if path.suffix.lower() == ".hea"}
-    recordings, others = [], []
+    recordings: list[Path] = []
+    others: list[Path] = []
     for path in files:
         if path not in parts:
             # A text file named as a WFDB record is its annotations or its notes.

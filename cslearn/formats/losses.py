@@ -34,6 +34,11 @@ def some_of(items: Sequence[str]) -> str:
     return ", ".join(items[:_LISTED]) + more
 
 
+def header_keys(recording: Recording) -> set[str]:
+    """Return the keys of the format fields that a recording or any of its channels has."""
+    return set(recording.header).union(*(channel.header for channel in recording.channels))
+
+
 def warn_of_losses(
     recording: Recording, path: Path, *, holds: Collection[str] = (), also: Iterable[str] = ()
 ) -> None:
@@ -47,7 +52,7 @@ def warn_of_losses(
         "comments": bool(recording.comments),
         "annotations": bool(recording.annotations),
     }
-    keys = {key for part in (recording, *recording.channels) for key in part.header}
+    keys = header_keys(recording)
     lost = [*also, *(name for name, there in present.items() if there and name not in holds)]
     lost += [name for key, name in _INFORMATIVE.items() if key in keys and key.split(".")[0] not in holds]
     if lost:

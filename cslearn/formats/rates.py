@@ -9,29 +9,8 @@ from cslearn.errors import CslearnError, warn
 
 # Enough for 1 Hz oximetry beside 44.1 kHz sound, or one reading in 30 s beside an ECG.
 _LARGEST_RATIO = 100_000
-_USUAL_RATES = (
-    25,
-    32,
-    50,
-    60,
-    64,
-    100,
-    125,
-    128,
-    130,
-    160,
-    200,
-    250,
-    256,
-    300,
-    360,
-    400,
-    500,
-    512,
-    1000,
-    1024,
-    2000,
-)
+_USUAL_RATES = (25, 32, 50, 60, 64, 100, 125, 128, 130, 160, 200, 250, 256, 300, 360, 400, 500, 512)
+_USUAL_KILOHERTZ = (1000, 1024, 2000)
 
 
 def common_rate(rates: Sequence[float]) -> tuple[float, list[int]]:
@@ -55,7 +34,8 @@ def warn_if_overruled(path: Path, fs: float | None, rates: Sequence[float]) -> N
 
 def round_rate(measured: float, doubt: float) -> float:
     """Return the plainest rate within the share `doubt` of a measured one."""
-    options = [min(_USUAL_RATES, key=lambda rate: abs(rate - measured)), round(measured)]
+    usual = min(_USUAL_RATES + _USUAL_KILOHERTZ, key=lambda rate: abs(rate - measured))
+    options: list[float] = [usual, round(measured)]
     for digits in range(1, 13):
         options += [float(f"{measured:.{digits + 2}g}"), 1 / float(f"{1 / measured:.{digits}g}")]
     return next((float(rate) for rate in options if rate and abs(rate / measured - 1) <= doubt), measured)

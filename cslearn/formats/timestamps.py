@@ -137,7 +137,7 @@ def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, floa
     if len(waits) > 2 and np.median(np.diff(waits)) <= _LONGEST_BURST:
         capped = np.minimum(head, np.median(head[waits])).mean()
         pace = capped if capped > 2 * pace else pace
-    burst = len(head) // max(1, np.count_nonzero(head > pace))
+    burst = len(head) // max(1, int(np.count_nonzero(head > pace)))
     window = min(max(_WINDOW, 3 * burst), len(head))
     windows = head[: len(head) // window * window].reshape(-1, window)
     longest, spans = float(np.quantile(windows.max(axis=1), 0.5, method="lower")), windows.sum(axis=1)

@@ -51,6 +51,14 @@ def test_a_bad_file_is_named_and_the_others_come_back_the_same(run, monkeypatch,
         assert cslearn.read(f"out/{back}") == cslearn.read(f"in/{name}")
 
 
+def test_a_bdf_file_with_no_header_fields_comes_back_as_bdf(run):
+    channel = cslearn.Channel("x", synthetic.ecg(1).samples, 360, 1000, -0.5, "uV", 24)
+    Path("packed").mkdir()
+    Path("packed/a.csl").write_bytes(cslearn.compress(Recording((channel,)), "lpc"))
+    assert run("decompress", "packed", "out")[0] == 0
+    assert files("out") == ["a.bdf"]
+
+
 def test_a_second_run_replaces_nothing_without_force(run):
     assert run("compress", "in", "packed", "--model", "lpc")[0] == 0
     Path("packed/a.csl").write_text("damaged")

@@ -275,7 +275,7 @@ def test_a_title_over_one_signal_is_a_comment_and_not_its_name(load, text):
 
 def test_remarks_beside_a_form_do_not_make_it_a_heading(load):
     with pytest.warns(CslearnWarning, match="without numbers"):
-        (channel,) = load("Lead,Lead I,seen\nUnit,µV,seen\n3,seen\n1,seen\n", fs=1).channels
+        (channel,) = load("Lead,Lead I,seen\nUnit,µV,seen\n3,,seen\n1,,seen\n", fs=1).channels
     assert (channel.name, channel.unit) == ("Lead I", "uV")
 
 

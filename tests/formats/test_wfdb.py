@@ -102,6 +102,8 @@ def test_segments_are_joined_with_their_gaps_and_their_own_gains(record):
         ("360 4", "360 5", "promises 5 frames, but r.dat holds 4"),
         ("360 4", "0 4", "record line"),
         ("r 1", "r 2", "list of its 2 signals"),
+        ("12 0 0", f"{10**24} 0 0", "malformed"),
+        ("12 0 0", f"12 0 {10**24}", "malformed"),
         ("r.dat", "other.dat", "needs the signal file other.dat"),
         ("r.dat", "../r.dat", "outside its folder"),
         ("r.dat 16", "r.dat 17", "sample format"),

@@ -16,7 +16,8 @@ def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
     """Read one column under lines such as "Lead,Lead I" and "Unit,µV", as an Apple Watch writes them."""
     split = (re.split(r"[,;\t|:]", as_comment(line), maxsplit=1) for line in lines[-2:])
     pairs = [[cell.strip(cells.PADDING) for cell in pair] for pair in split]
-    if any(layout.parsers[layout.margin + 1 :]) or not pairs or len(pairs[-1]) != 2:
+    numeric = [at for at, parser in enumerate(layout.parsers) if parser and at not in layout.unsure]
+    if numeric != [layout.margin] or not pairs or len(pairs[-1]) != 2:
         return False
     # A column of remarks may stand beside the form.
     above, unit = (re.split(r"[,;\t|]", pair[-1])[0].strip(cells.PADDING) for pair in (pairs[0], pairs[-1]))

@@ -58,7 +58,7 @@ def open_text(path: Path) -> Iterator[TextIO]:
             encoding = _encoding(file.read(_PROBE), path)
             file.seek(0)
             errors = _WINDOWS if encoding.startswith("utf-8") else "replace"
-            yield io.TextIOWrapper(file, encoding, errors)  # type: ignore[type-var]
+            yield io.TextIOWrapper(file, encoding, errors)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise CslearnError(f"{path} is a cut or damaged gzip file. Copy it again.") from error
 

@@ -91,7 +91,9 @@ def _signal(line: str, index: int) -> Signal:
     fields = line.split(maxsplit=8)
     file, layout, scale, bits, zero, initial, checksum, _, name = fields + [""] * (9 - len(fields))
     layout_match, scale_match = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale or "0")
-    if layout_match is None or scale_match is None:
+    if layout_match is None or scale_match is None or not 0 <= int(bits or 0) <= 32:
+        raise ValueError(line)
+    if max(abs(int(count or 0)) for count in (zero, initial)) > 2**32:
         raise ValueError(line)
     sample_format, per_frame, skew, byte_offset = (int(part or 0) for part in layout_match.groups())
     gain, baseline, unit = scale_match.groups()
