@@ -30,6 +30,8 @@ def read(path: Path, fs: float | None) -> Recording:
     with _variables(path) as variables:
         if "val" in variables and path.with_suffix(".info").is_file():
             return _read_export(path, np.atleast_2d(variables["val"][()]), fs)
+        if "dataend" in variables and variables["dataend"].size > 1:
+            raise CslearnError(f"{path} holds LabChart's channels end to end. Export them as text.")
         return _read_arrays(path, variables, fs)
 
 
@@ -117,6 +119,10 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
             time = _TIME.fullmatch(name.rpartition(".")[2])
             if time and len(strips) == 1 and len(strips[0]) == length and _rises(strips[0]):
                 times.append(TimeColumn(strips[0], 1e-3 if time["ms"] else None))
+            elif len(strips) > 1 and len(strips[0]) == length and _counts_seconds(strips[0]):
+                warn(f"{path}: the first column of {name} rises steadily, so it is taken as time.")
+                times.append(TimeColumn(strips[0], None))
+                signals[name] = strips[1:]
             else:
                 signals[name] = strips
     if not signals:
@@ -144,6 +150,12 @@ def _read_arrays(path: Path, variables: dict[str, Any], fs: float | None) -> Rec
 def _rises(strip: Strip) -> bool:
     head = strip[:1000].astype(np.float64)
     return bool(np.mean(np.diff(head) >= 0) > 0.9 and head[-1] > head[0])
+
+
+def _counts_seconds(strip: Strip) -> bool:
+    """Tell whether a column with no name rises by one small step, as the times in `[t ecg]` do."""
+    steps = np.diff(strip[:1000].astype(np.float64))
+    return len(steps) > 16 and bool(0 < steps.min() <= 0.1 and steps.max() <= 2 * steps.min())
 
 
 def _read_export(path: Path, values: Any, fs: float | None) -> Recording:

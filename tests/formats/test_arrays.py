@@ -53,6 +53,20 @@ def test_matlab_variables_give_the_samples_and_the_rate(tmp_path, save, variable
     np.testing.assert_array_equal(recording.to_array(), VALUES)
 
 
+def test_times_in_a_matrix_are_no_channel(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"data": np.c_[TIMES, VALUES]})
+    with pytest.warns(CslearnWarning, match="taken as time"):
+        recording = read(tmp_path / "a.mat")
+    assert recording.channels[0].rate == 360
+    np.testing.assert_array_equal(recording.to_array(), VALUES)
+
+
+def test_channels_that_lie_end_to_end_are_not_read_as_one(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"data": VALUES.T.ravel(), "dataend": [720, 1440]})
+    with pytest.raises(CslearnError, match="end to end"):
+        read(tmp_path / "a.mat", fs=360)
+
+
 def test_shorter_arrays_are_left_out_aloud_and_a_rate_is_asked_for(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"ecg": VALUES, "peaks": [140, 430]}, format="4")
     with pytest.warns(CslearnWarning, match="Left out: peaks"):
