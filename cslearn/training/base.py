@@ -16,13 +16,13 @@ from cslearn.data.sets import DataSet
 class TrainableModule(pl.LightningModule, ABC):
     """The `module:` of a method's YAML file.
 
-    `settings` holds that file's keys after overrides, `epochs` among them, with `window` taken from
-    `data.window`. After each validation the module logs `monitor`, the same in every process; the run
-    keeps the `model_file` of the epoch where it is lowest. Whatever must survive a resume belongs in
-    the module's parameters and buffers. The run seeds torch anew at the start of each epoch.
+    `settings` holds that file's keys after overrides, `epochs` among them, with `window` and
+    `batch_size` taken from `data`. After each validation the module logs `monitor`, the same in every
+    process; the run keeps the `model_file` of the epoch where it is lowest. Whatever must survive a
+    resume belongs in the module's parameters and buffers. The run seeds torch anew at each epoch's start.
     """
 
-    monitor: ClassVar[str] = "validation/prdn"
+    monitor: str = "validation/prdn"
     # What the closing table asks of the trained codec; no target scores its codes alone.
     closing_target: ClassVar[Target] = Target()
 
@@ -51,4 +51,4 @@ class TrainableModule(pl.LightningModule, ABC):
     def log_sparsely(self, name: str, value: Tensor) -> None:
         """Log on the steps that reach TensorBoard alone; logging on each would slow a small model down."""
         if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
-            self.log(name, value.detach(), prog_bar=True, batch_size=1)
+            self.log(name, value.detach(), prog_bar=name.startswith("train/"), batch_size=1)

@@ -49,8 +49,7 @@ def build_module(config: Mapping[str, Any]) -> TrainableModule:
         raise CslearnError(f"{model['name']} has nothing to train. Choose from: {', '.join(trainable)}.")
     if not isinstance(config["seed"], int) or not 0 <= config["seed"] < 2**32:
         raise CslearnError(f"seed must be a whole number from 0 to {2**32 - 1}, not {config['seed']}.")
-    if "window" in model:
-        model = {**model, "window": config["data"]["window"]}
+    model = {**model, **{key: config["data"][key] for key in ("window", "batch_size") if key in model}}
     for key in model:
         if key not in defaults:
             raise CslearnError(f"{model['name']} has no setting {key}. {suggest(key, defaults)}")

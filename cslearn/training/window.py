@@ -36,6 +36,8 @@ class WindowModule(TrainableModule, Generic[Network]):
             if isinstance(value, int | float) and not 0 <= value < math.inf:
                 raise CslearnError(f"model.{key} must be 0 or more, not {value}.")
         self.network = network
+        if settings.get("details") == "original":  # the papers' protocol is labelled wherever it shows
+            self.monitor = "validation/prdn_with_true_details"
 
     def start_from(self, windows: Tensor) -> None:
         """Set the first weights from centred training windows."""
@@ -97,7 +99,8 @@ class WindowModule(TrainableModule, Generic[Network]):
         errors = (decoded - batch.windows).square().mean(-1)
         self._errors.index_add_(1, batch.signals, torch.stack([errors, torch.ones_like(errors)]))
         if number == 0:
-            self._shown = batch.windows[:_SHOWN_WINDOWS], decoded[:_SHOWN_WINDOWS]
+            apart = math.ceil(len(decoded) / _SHOWN_WINDOWS)  # neighbours may all lie in one artefact
+            self._shown = batch.windows[apart // 2 :: apart], decoded[apart // 2 :: apart]
 
     def on_validation_epoch_end(self) -> None:
         errors, counts = self.summed(self._errors)

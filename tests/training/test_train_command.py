@@ -46,9 +46,13 @@ def test_a_run_leaves_its_model_figures_config_and_curves(train, tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["sdae_paper", "elm_paper"])
-def test_the_papers_recipes_run_and_are_labelled(train, preset):
-    status, out, _ = train(preset.split("_")[0], f"experiment={preset}", "trainer.check_val_every_n_epoch=1")
+def test_the_papers_recipes_run_and_are_labelled(train, preset, tmp_path):
+    more = (f"experiment={preset}", "trainer.check_val_every_n_epoch=1", "run_dir=out")
+    status, out, _ = train(preset.split("_")[0], *more)
     assert status == 0
+    assert list(json.loads((tmp_path / "out/metrics.json").read_text())["validation"]) == [
+        "prdn_with_true_details"
+    ]
     assert "papers' protocol" in " ".join(out.split())
 
 
