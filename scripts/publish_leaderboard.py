@@ -25,7 +25,7 @@ START, END = "<!-- Made by scripts/publish_leaderboard.py -->", "<!-- End of wha
 # In the order of the ECG table; a method keeps its colour in both panels.
 COLOURS = ["#1565d8", "#e8822a", "#2ca36b", "#d6457a", "#8b62d9", "#19a7b8", "#b39410", "#8c6a54"]
 INK, SOFT, RULE = "#1b2330", "#5d6879", "#e3e7ed"
-TICKS = [0.05, 0.1, 0.2, 0.5, 1, 2, 4]
+TICKS = [0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3]
 
 
 def main() -> None:
@@ -89,11 +89,19 @@ def _draw_curves(axes: Axes, board: Board, colours: dict[str, str]) -> None:
 
 def _draw_lossless(axes: Axes, board: Board) -> None:
     """Mark the best lossless codec and the worst on the axis of no error."""
-    rows = [row for row in board.table().rows if row[1] is not None]
-    for row, side, shift in zip((rows[0], rows[-1]), ("right", "left"), (3, -3), strict=True) if rows else ():
-        axes.plot(row[1], 0, "D", color=INK, ms=4, clip_on=False, zorder=5)
+    sizes = sorted((one.bits_per_sample, one.model) for one in board.standings if one.bits_per_sample)
+    for (size, model), side, shift in zip(
+        sizes[:1] + sizes[1:][-1:], ("right", "left"), (3, -3), strict=False
+    ):
+        axes.plot(size, 0, "D", color=INK, ms=4, clip_on=False, zorder=5)
         axes.annotate(
-            str(row[0]), (row[1], 0), (shift, 7), textcoords="offset points", ha=side, size=8, color=INK
+            f"{model}\nlossless",
+            (size, 0),
+            (shift, 7),
+            textcoords="offset points",
+            ha=side,
+            size=8,
+            color=INK,
         )
 
 
@@ -111,9 +119,8 @@ def _style(axes: Axes, board: Board) -> None:
     axes.grid(color=RULE)
     for spine in axes.spines.values():
         spine.set_visible(False)
-    axes.legend(
-        frameon=False, fontsize=8.5, loc="lower left", title="Lower left is better", title_fontsize=8.5
-    )
+    axes.legend(frameon=False, fontsize=8.5, loc="upper right")
+    axes.text(0.01, 0.02, "↙ better", transform=axes.transAxes, size=9, color=SOFT)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from cslearn.evaluation.tables import Cell, Table, csv_text
 from cslearn.output import refuse_existing, staged
 
 RESULTS, ROWS, REPORT = "results.json", "results.csv", "report.html"
-_LIBRARIES = ("numpy", "scipy", "numba", "torch", "scikit-learn", "sleepecg", "wfdb", "soundfile")
+_LIBRARIES = ("numpy", "scipy", "numba", "torch", "scikit-learn", "sleepecg", "soundfile")
 
 
 def refuse_earlier_results(run_dir: Path, *, force: bool) -> None:

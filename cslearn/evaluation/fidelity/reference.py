@@ -67,7 +67,8 @@ def read_reference(record: Path | None) -> Reference:
 def _parse(data: bytes) -> tuple[list[tuple[int, str]], float | None]:
     """Return each beat's tick and class, and the ticks a second if the file states them."""
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    beats, rate, tick, at = [], None, 0, 0
+    beats: list[tuple[int, str]] = []
+    rate, tick, at = None, 0, 0
     while at < len(words):
         code, value = divmod(words[at], 1024)
         at += 1
