@@ -1,5 +1,8 @@
 """Training runs that take a moment."""
 
+import synthetic
+
+import cslearn
 from cslearn.cli.hydra_app import compose
 from cslearn.codecs.registry import method_config, methods
 from cslearn.training.run import train
@@ -24,3 +27,10 @@ def overrides(method, *more):
 
 def trained(method, run_dir, *more):
     return train(compose("train", overrides(method, *more)), run_dir, announce=False)
+
+
+def synthetic_data(folder):
+    """Write three patients' ECG under a folder, and return the overrides that train on them."""
+    for seed in range(3):
+        cslearn.write(synthetic.recording(synthetic.ecg(30, seed=seed)), folder / "data" / f"{seed}.hea")
+    return "data=files", f"data.path={folder / 'data'}"
