@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -51,12 +52,17 @@ class SignalCache:
         return cls(path, [Signal(**signal) for signal in json.loads(index.read_text())])
 
     def samples(self) -> NDArray[np.float32]:
-        return np.asarray(np.memmap(self.path, np.float32, "r"))
+        return _mapped(self.path)
 
     def runs(self, shortest: int) -> NDArray[np.int64]:
         """Return a row of signal number, start and stop for each run of at least `shortest` samples."""
         rows = [(number, *run) for number, signal in enumerate(self.signals) for run in signal.runs]
         return np.array([row for row in rows if row[2] - row[1] >= shortest], np.int64).reshape(-1, 3)
+
+
+@lru_cache(4)  # a second mapping would count the same pages again in the process's resident size
+def _mapped(path: Path) -> NDArray[np.float32]:
+    return np.asarray(np.memmap(path, np.float32, "r"))
 
 
 def _key(records: Sequence[Record]) -> str:
