@@ -90,7 +90,7 @@ def decode(
         for gap in info.gaps:
             _, outside = _overlap(range(*gap), span)
             counts[outside], flags[outside] = 0, True
-    channels = [info.channel(*arrays) for info, *arrays in zip(infos, samples, missing, strict=True)]
+    channels = list(map(ChannelInfo.channel, infos, samples, missing))
     return container.metadata.recording(channels).retimed(start, duration)
 
 

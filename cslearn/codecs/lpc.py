@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
@@ -15,6 +14,7 @@ from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.coding.range_coder import Buffer, State
+from cslearn.compiled import bare_kernel
 from cslearn.errors import DamagedError
 from cslearn.parallel import thread_map
 from cslearn.recording import Channel
@@ -123,7 +123,7 @@ def _fit(differences: Integers) -> Integers:
     return np.rint(weights * 2**_WEIGHT_BITS).clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT).astype(np.int64)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _code(state: State, buffer: Buffer, model: Model, differences: Integers, weights: Integers) -> None:
     fast = slow = last = 0
     for index in range(len(differences)):

@@ -6,10 +6,10 @@ is a geometric law with the mean that the caller expects, so short streams pay l
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.coding.range_coder import ONE, PROBABILITY_BITS, Buffer, State, code_bit, code_bits, code_golomb
+from cslearn.compiled import inlined
 
 Model = NDArray[np.int32]  # [table, context, decision, logit or curvature]
 
@@ -50,7 +50,7 @@ def new_model() -> Model:
     return np.zeros((_TABLES, CONTEXTS, _DECISIONS, 2), np.int32)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def level(value: int, most: int) -> int:
     """Return about `2 * log2(value)`, at most `most`: a context from a magnitude."""
     doublings = 0
@@ -60,13 +60,13 @@ def level(value: int, most: int) -> int:
     return min(2 * doublings + value, most)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def sign_of(value: int) -> int:
     """Return 0, 1 or 2 for a zero, positive or negative value."""
     return 0 if value == 0 else 1 if value > 0 else 2
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def code_integer(
     state: State,
     buffer: Buffer,
@@ -101,7 +101,7 @@ def code_integer(
     return -magnitude if _decide(state, buffer, model, rows, _SIGN, 0, value < 0) else magnitude
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _decide(
     state: State,
     buffer: Buffer,

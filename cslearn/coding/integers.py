@@ -1,12 +1,12 @@
 """Entropy coding of a table of integers: a row for each window, a column for each code."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
+from cslearn.compiled import kernel
 
 _COLUMN_MEMORY = 32  # rows
 _LOUDNESS_ONE = 256
@@ -31,7 +31,7 @@ def decode_integers(data: bytes, rows: int, columns: int) -> NDArray[np.int64]:
     return table
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _code_table(state: State, buffer: Buffer, model: Model, table: NDArray[np.int64]) -> None:
     rows, columns = table.shape
     usual = np.zeros(columns, np.int64)

@@ -9,8 +9,9 @@ out contexts that depend on the value decoded just before.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from cslearn.compiled import bare_kernel, inlined
 
 State = NDArray[np.int64]
 Buffer = NDArray[np.uint8]
@@ -41,7 +42,7 @@ def decoder(data: bytes) -> tuple[State, Buffer]:
     return np.array([min(first, _FULL - 1), _FULL, 4, 1], np.int64), np.frombuffer(bytearray(data), np.uint8)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def code_bit(state: State, buffer: Buffer, probability: int, bit: int) -> int:
     """Code one bit that is 1 with `probability / ONE`, strictly between 0 and 1."""
     bound = (state[RANGE] * probability) >> PROBABILITY_BITS
@@ -57,7 +58,7 @@ def code_bit(state: State, buffer: Buffer, probability: int, bit: int) -> int:
     return bit
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def code_bits(state: State, buffer: Buffer, count: int, value: int) -> int:
     """Code the `count` lowest bits of a value, all patterns equally likely."""
     result = 0
@@ -66,7 +67,7 @@ def code_bits(state: State, buffer: Buffer, count: int, value: int) -> int:
     return result
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def code_golomb(state: State, buffer: Buffer, value: int) -> int:
     """Code a value of 0 or more with no model, in about twice its length in bits."""
     length = 0
@@ -77,7 +78,7 @@ def code_golomb(state: State, buffer: Buffer, value: int) -> int:
     return (1 << length | code_bits(state, buffer, length, value + 1)) - 1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _shift(state: State, buffer: Buffer) -> None:
     position = state[POSITION]
     inside = position < len(buffer)
@@ -96,7 +97,7 @@ def _shift(state: State, buffer: Buffer) -> None:
     state[POSITION] = position + 1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _flush(state: State, buffer: Buffer) -> None:
     # The range spans a multiple of 2**24, so one more byte names a point inside it.
     state[LOW] = (state[LOW] + _NARROW - 1) & ~(_NARROW - 1)

@@ -1,12 +1,12 @@
 """Lossy coding of a signal in the CDF 9/7 wavelet: the `wavelet` codec, and every model's refinement."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
+from cslearn.compiled import bare_kernel, kernel
 from cslearn.transforms.lifting import analyse, band_edges, synthesise
 
 Integers = NDArray[np.int64]
@@ -26,7 +26,9 @@ class Subbands:
         self.edges = band_edges(length, min(max(int(rate).bit_length() - 1, 4), _MOST_LEVELS))
 
     def quantise(self, signal: NDArray, step: float) -> Integers:
-        return _quantise(analyse(signal.astype(np.float64), self.edges) / step, self.edges)
+        scaled = analyse(signal.astype(np.float64), self.edges)
+        scaled /= step
+        return _quantise(scaled, self.edges)
 
     def rebuild(self, indices: Integers, step: float) -> NDArray[np.float64]:
         return synthesise(indices * step, self.edges)
@@ -45,7 +47,7 @@ class Subbands:
         return values
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _quantise(scaled: NDArray[np.float64], edges: Integers) -> Integers:
     out = np.zeros(len(scaled), np.int64)
     for band in range(len(edges) - 1):
@@ -71,12 +73,12 @@ def _quantise(scaled: NDArray[np.float64], edges: Integers) -> Integers:
     return out
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _at(values: Integers, index: int, start: int, stop: int) -> int:
     return max(-_LARGEST, min(values[index], _LARGEST)) if start <= index < stop else 0
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _code_bands(state: State, buffer: Buffer, model: Model, values: Integers, edges: Integers) -> None:
     for band in range(len(edges) - 1):
         start, stop = edges[band], edges[band + 1]

@@ -83,7 +83,7 @@ def _build(records: Sequence[Record], path: Path) -> None:
         with (scratch / path.name).open("wb") as file:
             for record in tqdm(records, desc="Reading", unit="record", delay=2, leave=False):
                 for channel in record.read().channels:
-                    known = np.count_nonzero(~channel.missing)
+                    known = int(np.count_nonzero(~channel.missing))
                     spread = (variation(channel) / max(known, 1)) ** 0.5
                     if not spread:  # a flat line has no PRDN, and teaches nothing
                         continue

@@ -14,7 +14,6 @@ import pytorch_lightning as pl
 import torch
 import yaml
 from pytorch_lightning.loggers import TensorBoardLogger
-from pytorch_lightning.utilities import rank_zero_only
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
@@ -75,7 +74,7 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
         data_module = module.data_module(data, config["data"]["batch_size"], config["seed"])
         if checkpoint:
             _check_fits(checkpoint, module)
-        if rank_zero_only.rank == 0:
+        if trainer.is_global_zero:
             _begin(config, run_dir, checkpoint)
             logger.log_hyperparams(
                 {**module.settings, "seed": config["seed"]}, {module.monitor: float("nan")}

@@ -60,7 +60,7 @@ def build_trainer(
         options["accelerator"] = "cpu"  # Apple's MPS lacks the float64 that the closed forms need
     plugins: list[Any] = []
     alone = (options["devices"], options["strategy"], options.get("num_nodes", 1)) == (1, "auto", 1)
-    if launched_from_outside() and not alone:
+    if _launched_from_outside() and not alone:
         if SLURMEnvironment.detect():
             plugins.append(SLURMEnvironment(auto_requeue=False))  # submitit requeues, and resume=true goes on
     else:
@@ -99,7 +99,7 @@ def passing_sigterm_on(trainer: pl.Trainer) -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def launched_from_outside() -> bool:
+def _launched_from_outside() -> bool:
     """Whether torchrun or SLURM has started one process for each device."""
     return "TORCHELASTIC_RUN_ID" in os.environ or (
         SLURMEnvironment.detect() and int(os.environ["SLURM_NTASKS"]) > 1

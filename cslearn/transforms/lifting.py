@@ -1,8 +1,9 @@
 """The CDF 9/7 wavelet by lifting: any length, mirrored edges, near-orthonormal scaling, no torch."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from cslearn.compiled import kernel
 
 _STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
 _SCALE = 1.149604398860241
@@ -16,7 +17,7 @@ def band_edges(length: int, levels: int) -> NDArray[np.int64]:
     return np.array([0, *reversed(edges)], np.int64)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def analyse(signal: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return as many coefficients as samples, laid out as `edges` says."""
     out, work = signal.copy(), np.empty_like(signal)
@@ -33,7 +34,7 @@ def analyse(signal: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
     """Undo `analyse`."""
     out, work = coefficients.copy(), np.empty_like(coefficients)
@@ -50,7 +51,7 @@ def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> N
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _lift(work: NDArray[np.float64], size: int, parity: int, weight: float) -> None:
     for index in range(parity, size, 2):
         left = work[index - 1] if index else work[1]

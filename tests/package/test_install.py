@@ -11,6 +11,7 @@ import quick
 import synthetic
 
 import cslearn
+from cslearn.compiled import kernel
 
 ROOT = Path(__file__).parents[2]
 # A folder may use those before it.
@@ -82,3 +83,9 @@ def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp
     assert python("-c", "from cslearn.resources import CONF; print(CONF)", **outside).startswith(str(site))
     assert "sdae-ecg" in python(site / "bin/cslearn", "models", **outside)
     assert "wavelet" in python(site / "bin/cslearn", "train", *quick.overrides("elm"), **outside)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    scope = {}
+    exec("def twice(x): return 2 * x", scope)  # numba finds no cache folder for a function without a file
+    assert kernel(scope["twice"])(21) == 42
