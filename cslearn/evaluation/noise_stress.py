@@ -23,7 +23,7 @@ from cslearn.evaluation.results import publish
 from cslearn.evaluation.tables import Cell, Table
 from cslearn.recording import Channel, Recording
 
-WHITE, NO_CODEC = "white", "no codec"
+WHITE, NO_CODEC, CHANCE = "white", "no codec", "(chance)"
 
 _NOISE_NAMES = {"bw": "baseline wander", "em": "electrode motion", "ma": "muscle"}
 
@@ -32,9 +32,13 @@ _NOISE_NAMES = {"bw": "baseline wander", "em": "electrode motion", "ma": "muscle
 class _Setup:
     """A codec at a target. With no codec the signal passes unchanged."""
 
-    label: str
+    name: str
     codec: Codec | None
     target: Target
+
+    @property
+    def label(self) -> str:
+        return self.name if self.target.empty else f"{self.name}, {choices.describe_target(self.target)}"
 
     def through(self, channel: Channel) -> tuple[Channel, float]:
         """Return the decoded channel and its bits per sample."""
@@ -65,7 +69,7 @@ def run(config: Config, run_dir: Path) -> None:
     }
     stressed, everyone = _setups(config, kind)
     tables = _stress(stressed, clean, noises, snrs, kind, scope)
-    tables.append(_pure_noise(everyone, clean, noises, config["pure_noise"], kind))
+    tables += _pure_noise(everyone, clean, noises, config["pure_noise"], kind)
     publish("Noise stress", tables, config, run_dir)
 
 
@@ -103,8 +107,7 @@ def _setups(config: Config, kind: str) -> tuple[list[_Setup], list[_Setup]]:
         for label in labels:
             for target in choices.chosen_targets(config):
                 target = Target(cr=config["exact_cr"]) if target.empty and codecs[label].exact else target
-                suffix = "" if target.empty else f", {choices.describe_target(target)}"
-                yield _Setup(label + suffix, codecs[label], target)
+                yield _Setup(label, codecs[label], target)
 
     labels = list(dict.fromkeys(entry.label for entry in entries))
     fast = [label for label in labels if named or not senses(codecs[label])]
@@ -167,7 +170,7 @@ def _pure_noise(
     noises: Mapping[str, Channel | None],
     options: Config,
     kind: str,
-) -> Table:
+) -> list[Table]:
     """Feed each codec noise as large as the first record's signal, at its target and squeezed hard."""
     model = clean[0]
     templates = real_beats([channel for channel in clean if channel.rate == model.rate], kind)
@@ -178,22 +181,31 @@ def _pure_noise(
         raise CslearnError(f"pure_noise.seconds is too few: {reason}.")
     blank = replace(model, samples=np.zeros(length, np.int32), missing=np.zeros(0, np.bool_))
     level, spread = model.filled().mean(), model.filled().std()
-    inputs = [
-        replace(blank, samples=np.rint(level + spread * noise_like(blank, source, 0)).astype(np.int64))
-        for source in noises.values()
-    ]
-
-    rows: list[list[Cell]] = []
-    for setup in tqdm(setups, desc="Pure noise", unit="codec", leave=False, disable=None):
-        both = (setup, replace(setup, target=Target(cr=options["cr"])))
-        found = [
-            [find_invention(noise, one.through(noise)[0], templates, kind) for one in both]
-            for noise in inputs
+    inputs, others = (
+        [
+            replace(
+                blank, samples=np.rint(level + spread * noise_like(blank, source, number)).astype(np.int64)
+            )
+            for source in noises.values()
         ]
-        beats = [sum(one.beats for one in own) for own in found]
-        rows.append([setup.label, *beats, sum(one.bursts for own in found for one in own)])
-    note = (
-        f"{length / model.rate:g} s of each noise, coded twice: as named, and at CR {options['cr']:g}. "
-        "Bursts are detections where the codec doubled the noise's swing, but that look like no heartbeat."
+        for number in (0, 1)
     )
-    return Table("Beats invented from pure noise", ["Codec", *noises, "Bursts, all noises"], rows, note)
+
+    def row(label: str, outputs: Sequence[Channel]) -> list[Cell]:
+        found = [find_invention(*pair, templates, kind) for pair in zip(inputs, outputs, strict=True)]
+        return [label, *(one.beats for one in found), sum(one.bursts for one in found)]
+
+    hard = Target(cr=options["cr"])
+    squeezed = {one.name: replace(one, target=hard) for one in setups}
+    groups = {"": {one.label: one for one in setups}, f" at CR {options['cr']:g}": squeezed}
+    note = (
+        f"{length / model.rate:g} s of each noise. Bursts are detections where the swing doubled, but "
+        f"that look like no heartbeat. The row {CHANCE} answers each noise with another stretch of it."
+    )
+    tables = []
+    for ending, group in groups.items():
+        progress = tqdm(group.items(), desc="Pure noise", unit="codec", leave=False, disable=None)
+        rows = [row(label, [one.through(noise)[0] for noise in inputs]) for label, one in progress]
+        title, columns = f"Beats invented from pure noise{ending}", ["Codec", *noises, "Bursts, all noises"]
+        tables.append(Table(title, columns, [*rows, row(CHANCE, others)], "" if ending else note))
+    return tables

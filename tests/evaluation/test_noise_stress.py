@@ -55,13 +55,14 @@ def test_spikes_that_look_like_no_beat_are_bursts():
 
 
 def test_a_bottleneck_sheds_white_noise_and_invents_nothing(succeeds, arguments):
-    prdn, f1, _, invented = succeeds(*arguments, "model=pca-ecg", "snr=[6]").results["tables"]
+    prdn, f1, _, invented, squeezed = succeeds(*arguments, "model=pca-ecg", "snr=[6]").results["tables"]
     clean, white, wander = prdn["rows"]
     assert (clean["no codec"], wander["Noise"]) == (0, "baseline wander")
     assert white["no codec"] == pytest.approx(50.1, abs=0.3)
     assert white["pca-ecg"] < 0.7 * white["no codec"]
     assert f1["rows"][0]["pca-ecg"] == 100
-    assert [(row["white"], row["baseline wander"]) for row in invented["rows"]] == [(0, 0)] * 2
+    assert [(row["white"], row["baseline wander"]) for row in invented["rows"][:2]] == [(0, 0)] * 2
+    assert [row["Codec"] for row in squeezed["rows"]] == ["pca-ecg", "wavelet", "(chance)"]
 
 
 @pytest.mark.parametrize(
