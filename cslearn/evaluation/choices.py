@@ -144,10 +144,19 @@ def checked_seconds(seconds: Any) -> float | None:
     return seconds
 
 
+class NoSamplesError(CslearnError):
+    """A recording holds annotations alone, as the hypnograms in a sleep study's folder do."""
+
+
 def read_signals(record: Record) -> Recording:
-    recording = record.read()
+    try:
+        recording = record.read()
+    except CslearnError as error:
+        raise CslearnError(re.sub(r"(?<!\S)--(fs|channels)\b", r"data.\1", str(error))) from error
     if not recording.duration:
-        raise CslearnError(f"{record.name} holds no samples. Move it away, or list the others in data.test.")
+        raise NoSamplesError(
+            f"{record.name} holds no samples. Move it away, or list the others in data.test."
+        )
     return recording
 
 

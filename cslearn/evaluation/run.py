@@ -14,9 +14,10 @@ from cslearn.evaluation import choices
 from cslearn.evaluation.choices import Config
 from cslearn.evaluation.fidelity.reference import Reference
 from cslearn.evaluation.outcomes import Outcome, Run, examine
-from cslearn.evaluation.report.charts import rate_distortion, score_point
+from cslearn.evaluation.report.charts import Point, rate_distortion, score_point
 from cslearn.evaluation.results import publish_runs, refuse_earlier_results
 from cslearn.evaluation.scoring import Score, mean_score, score
+from cslearn.evaluation.tables import show
 from cslearn.recording import Recording
 
 # A single target draws no curve, so the baseline's is traced around it at these multiples of its size.
@@ -42,31 +43,29 @@ def evaluate(config: Config, run_dir: Path) -> None:
     rival = None if config["baseline"] is None else load_model(baseline)
     matched = baseline != entry.label
     scope, records = choices.chosen_records(config)
-    with tqdm(
-        total=len(records) * len(tallies), desc="Scoring", unit="file", leave=False, disable=None
-    ) as bar:
-        for record in records:
-            sample = _Sample(
-                record.name, *choices.read_annotated(record, config["seconds"]), config["data"]["signal"]
-            )
-            for tally in tallies:
-                tally.add(sample, rival if matched else None, rival if len(tallies) == 1 else None)
-                bar.update()
+    for record in tqdm(records, desc="Scoring", unit="record", leave=False, disable=None):
+        try:
+            recording, reference = choices.read_annotated(record, config["seconds"])
+        except choices.NoSamplesError:
+            warn(f"{show(record.name)} holds no samples, so it is left out.")
+            continue
+        sample = _Sample(record.name, recording, reference, config["data"]["signal"])
+        for tally in tallies:
+            tally.add(sample, rival if matched else None, rival if len(tallies) == 1 else None)
+    empty = len(records) - len(tallies[0].own)
+    if empty == len(records):
+        raise CslearnError("None of the records holds samples. Check data.path.")
+    scope += f", less {empty} without samples" if empty else ""
 
-    runs, curve = [], []
+    runs = []
     for tally in tallies:
         runs.append(Run(entry.label, tally.point, tally.own))
-        if len(tally.same_size) == len(records):
-            runs.append(
-                Run(baseline, f"same size as {tally.point}" if tallies[1:] else "same size", tally.same_size)
-            )
+        if len(tally.same_size) == len(tally.own):
+            point = f"same size as {tally.point}" if tallies[1:] else "same size"
+            runs.append(Run(baseline, point, tally.same_size))
         elif rival and matched and tally.lossy:
             warn(f"{baseline} cannot make every record that small, so it is left out at {tally.point}.")
-        curve += [
-            score_point(baseline, name, mean_score(scores))
-            for name, scores in tally.nearby.items()
-            if len(scores) == len(records)
-        ]
+    curve = [point for tally in tallies for point in tally.backdrop(baseline)]
     charts = [rate_distortion(runs, curve)] if any(tally.lossy for tally in tallies) else []
     fixed = {key: value for key, value in entry.settings.items() if not isinstance(value, list)}
     title = f"{entry.label} {choices.describe_settings(fixed)}".strip()
@@ -116,6 +115,11 @@ class _Tally:
     def lossy(self) -> bool:
         exact = self.target.lossless or self.target.max_error == 0 or (self.target.empty and self.codec.exact)
         return not exact
+
+    def backdrop(self, series: str) -> list[Point]:
+        """Return the sizes nearby that every record reached."""
+        whole = {name: scores for name, scores in self.nearby.items() if len(scores) == len(self.own)}
+        return [score_point(series, name, mean_score(scores)) for name, scores in whole.items()]
 
     def add(self, sample: _Sample, rival: Codec | None, backdrop: Codec | None) -> None:
         """Score a record, `rival` at its size and `backdrop` around that, where they can reach it."""

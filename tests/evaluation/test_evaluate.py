@@ -2,6 +2,7 @@ import csv
 import shutil
 import sys
 
+import numpy as np
 import pytest
 import quick
 import synthetic
@@ -94,10 +95,20 @@ def test_a_closed_pipe_costs_no_results(files, tmp_path, monkeypatch):
     assert (tmp_path / "out" / "report.html").is_file()
 
 
-def test_a_recording_without_samples_is_named(fails, tmp_path):
+def test_a_recording_without_samples_is_left_out_by_name(succeeds, fails, tmp_path):
     (tmp_path / "night").mkdir()
     cslearn.write(Recording((), annotations=(Annotation(0, 30, "awake"),)), tmp_path / "night" / "stages.edf")
-    assert "stages.edf holds no samples" in fails("evaluate", "model=lpc", "data=files", "data.path=night")
+    arguments = "evaluate", "model=lpc", "data=files", "data.path=night"
+    assert "None of the records" in fails(*arguments)
+    cslearn.write(synthetic.recording(), tmp_path / "night" / "heart.hea")
+    done = succeeds(*arguments)
+    assert "stages.edf holds no samples" in done.err
+    assert [record["record"] for record in done.results["runs"][0]["records"]] == ["heart"]
+
+
+def test_an_unknown_rate_asks_for_this_commands_override(fails, tmp_path):
+    np.save(tmp_path / "strip.npy", synthetic.ecg().physical())
+    assert "data.fs" in fails("evaluate", "model=lpc", "data=files", "data.path=strip.npy")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 from cslearn.data.sets import DataSet, Record
 from cslearn.errors import CslearnError, warn
-from cslearn.evaluation.choices import Config, checked_seconds
+from cslearn.evaluation.choices import Config, checked_seconds, read_signals
 from cslearn.evaluation.detectors import signal_of
 from cslearn.recording import Channel
 
@@ -76,7 +76,9 @@ def _person(name: str, records: Sequence[Record], signal: str | None, seconds: f
 
 def _heart_channel(record: Record, signal: str | None) -> tuple[str, Channel]:
     """Return the first ECG or PPG channel; one of the stated signal if there is such."""
-    known = [(kind, channel) for channel in record.read().channels if (kind := signal_of(channel, signal))]
+    known = [
+        (kind, channel) for channel in read_signals(record).channels if (kind := signal_of(channel, signal))
+    ]
     if not known:
         raise CslearnError(f"{record.name} has no channel named as ECG or PPG. Add data.signal=ecg or ppg.")
     return min(known, key=lambda pair: pair[0] != signal)
