@@ -1,4 +1,4 @@
-"""Describe a recording, a .csl file or a model.
+"""Describe a recording, a .csl file, a sensor's packets or a model.
 
 Every checksum of a .csl file is verified. Comments and patient fields are counted, never shown.
 """
@@ -14,17 +14,21 @@ from cslearn.cli.terminal import printable
 from cslearn.coding.container import MAGIC, unpack
 from cslearn.coding.metadata import Metadata
 from cslearn.errors import CslearnError
+from cslearn.formats.dispatch import BINARY_READERS
 from cslearn.formats.mapped import map_file
 from cslearn.recording import channel_index
 
 Facts = dict[str, Any]
 
+_PROBE = 1 << 16
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a recording, a .csl file, a model file or a model's name"
+        "file", metavar="FILE", help="a recording, a .csl file, packets, a model file or a model's name"
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--model", metavar="NAME|FILE", help="the packets' model, if it is not shipped")
     options.add_reading(parser)
 
 
@@ -35,8 +39,12 @@ def run(args: argparse.Namespace) -> None:
     elif _is_model(args.file, path):
         facts = _model(args.file)
     else:
-        recording = formats.read(path, fs=args.fs, channels=args.channels, decimal=args.decimal)
-        facts = {"kind": "recording", **_described(Metadata.of(recording))}
+        try:
+            recording = formats.read(path, fs=args.fs, channels=args.channels, decimal=args.decimal)
+            facts = {"kind": "recording", **_described(Metadata.of(recording))}
+        except CslearnError:
+            if not (facts := _packets(path, args.model)):
+                raise
     print(json.dumps(facts, indent=2, default=str) if args.json else _as_text(facts))
 
 
@@ -93,6 +101,25 @@ def _compressed(path: Path, wanted: list[str] | None) -> Facts:
         "cr": sum(info.bits * info.length for info in infos) / (8 * container.size),
         **described,
     }
+
+
+def _packets(path: Path, model: str | None) -> Facts:
+    """Describe a stream of packets, or return nothing if the file is none."""
+    # Looking for packets loads torch, which the error of a faulty text file should not wait for.
+    if not path.is_file() or path.suffix.lower() in BINARY_READERS or 0 not in map_file(path)[:_PROBE]:
+        return {}
+    from cslearn.codecs.packets.capture import decode_capture, holds_packets
+    from cslearn.codecs.registry import load_model
+
+    data, codec = map_file(path), load_model(model) if model else None
+    if not holds_packets(data, codec):
+        return {}
+    try:
+        metadata = Metadata.of(decode_capture(data, codec))
+    except CslearnError as error:
+        raise CslearnError(f"{path} is a sensor's packets. {error}") from error
+    bits = 8 * len(data) / metadata.channels[0].length
+    return {"kind": "packets", "bytes": len(data), "bits_per_sample": bits, **_described(metadata)}
 
 
 def _model(name: str) -> Facts:

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -166,6 +167,15 @@ def test_info_lists_the_channels(run, name):
     listed = json.loads(run("info", name, "--json")[1])["channels"]
     facts = [[channel[key] for key in ("name", "unit", "rate", "samples", "missing")] for channel in listed]
     assert facts == [["MLII", "mV", 360, 3600, 5], ["V5", "mV", 360, 3600, 0]]
+
+
+def test_info_describes_a_sensors_packets(run):
+    golden = Path(__file__).parents[1] / "firmware/golden"
+    assert "packets. " in run("info", golden / "elm.packets")[2]
+    facts = json.loads(
+        run("info", golden / "elm.packets", "--model", golden / "elm.safetensors", "--json")[1]
+    )
+    assert (facts["kind"], facts["channels"][0]["samples"]) == ("packets", len(np.load(golden / "elm.npy")))
 
 
 def test_info_describes_methods_and_models(run):

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.coding.metadata import ChannelInfo
 from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
 from cslearn.formats.rates import common_rate
@@ -38,13 +37,14 @@ class Range:
 def fit_range(channel: Channel, bits: int, path: Path) -> Range:
     """Choose limits that give back the channel's physical values, and warn where none do."""
     floor, ceiling = -(1 << bits - 1), (1 << bits - 1) - 1
-    info = ChannelInfo.of(channel)
+    known = channel.samples[~channel.missing] if channel.missing.any() else channel.samples
+    least, most = (int(known.min()), int(known.max())) if known.size else (0, 0)
     shift, step = 0, 1
-    if info.high - info.low > ceiling - floor:
-        step = _step(channel, info, bits, path)
-    if info.low < floor or info.high > ceiling:
-        shift = info.low - step * (floor + (ceiling - floor - math.ceil((info.high - info.low) / step)) // 2)
-    low, high = (round((count - shift) / step) for count in (info.low, info.high))
+    if most - least > ceiling - floor:
+        step = _step(channel, least, most, bits, path)
+    if least < floor or most > ceiling:
+        shift = least - step * (floor + (ceiling - floor - math.ceil((most - least) / step)) // 2)
+    low, high = (round((count - shift) / step) for count in (least, most))
     low, high = min(low, ceiling - 1), max(high, min(low + 1, ceiling))
 
     def physical(digital: NDArray) -> NDArray[np.float64]:
@@ -76,15 +76,15 @@ def fit_range(channel: Channel, bits: int, path: Path) -> Range:
     return Range(shift, step, (int(limits[0]), int(limits[1])), (lowest, highest))
 
 
-def _step(channel: Channel, info: ChannelInfo, bits: int, path: Path) -> int:
+def _step(channel: Channel, least: int, most: int, bits: int, path: Path) -> int:
     """Return by how much to divide counts that span too much: by a common factor if that is enough."""
-    needed, common = math.ceil((info.high - info.low) / (2**bits - 1)), 0
+    needed, common = math.ceil((most - least) / (2**bits - 1)), 0
     for start in range(0, len(channel), PIECE):
         piece = channel.cut(start, start + PIECE)
-        common = int(np.gcd.reduce(piece.samples[~piece.missing].astype(np.int64) - info.low, initial=common))
+        common = int(np.gcd.reduce(piece.samples[~piece.missing].astype(np.int64) - least, initial=common))
     if common >= needed:
         return common
-    span = (info.high - info.low).bit_length()
+    span = (most - least).bit_length()
     error = f"{needed // 2 / abs(channel.gain):.2g} {channel.unit}".strip()
     warn(
         f"{path.name} holds {bits} bits and {channel.name} spans {span}, so it is rounded by up to {error}. "
