@@ -1,4 +1,4 @@
-"""Training the four networks of `beat` side by side, and rounding them to the integers that the codec runs."""
+"""Training the four networks of `beat` side by side, and rounding them to the codec's integers."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _BITS_PER_ERROR = 2.8  # what a squared step of error is worth: the inverse of t
 
 
 class BeatModule(TrainableModule):
-    """The loss is the mean bits of each entropy model, plus the post-filter's squared error priced in bits."""
+    """The loss is each entropy model's mean bits, plus the post-filter's squared error priced in bits."""
 
     monitor = "validation/bits"
     closing_target = Target(prdn=5)

@@ -122,8 +122,8 @@ class BeatData(pl.LightningDataModule):
                         totals[name] += len(rows)
         if not all(totals.values()):
             raise CslearnError(
-                f"The {split} records gave beat too little to learn from: they are flat, too short or without "
-                "beats. Give ECG or PPG recordings of a minute or more, or raise model.excerpts."
+                f"The {split} records gave beat too little to learn from: they are flat, too short or "
+                "without beats. Give ECG or PPG recordings of a minute or more, or raise model.excerpts."
             )
 
     def _stores(self, split: str) -> list[NDArray]:

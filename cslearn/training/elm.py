@@ -38,7 +38,7 @@ class ElmModule(ClosedFormModule[Elm]):
         network.bias.fill_(ACTIVATIONS[network.activation].flank)
 
     def gram(self, batch: Batch) -> Tensor:
-        """Return the hidden units' products with themselves and with the bands; the last row is the energy."""
+        """Return the hidden units' products with themselves and the bands; the last row is the energy."""
         coefficients, _, scale = self.normalised_coefficients(batch)
         codes = self.network.encode_approximation(coefficients[:, 0]).double()
         # Scaled back, so that a window counts as much as its error does in the record.

@@ -35,7 +35,7 @@ class StationaryWavelet(nn.Module):
         self._synthesis = [[tap / (2 * gain) for tap in taps] for taps in bank[2:]]
 
     def forward(self, signal: Tensor) -> Tensor:
-        """Map `[..., length]` to `[..., level + 1, length]`: the approximation, then details coarse to fine."""
+        """Map `[..., length]` to `[..., level + 1, length]`: approximation, then details coarse to fine."""
         low, high = self._analysis
         details = []
         for level in range(self.level):

@@ -116,7 +116,7 @@ def _guides(
     stretch = 2 if len(coarser) > 1 else 1  # the approximation is as long as the first details
     elder = coarser[-2].decoded.errors if len(coarser) > 2 else None
     lead = others[0].decoded.errors if others else None
-    leads = sum(np.abs(other.decoded.errors) for other in others) // len(others) if others else None
+    leads = np.abs([other.decoded.errors for other in others]).sum(axis=0) // len(others) if others else None
 
     def widened(row: Integers | None, times: int = stretch) -> Integers | None:
         return None if row is None else np.repeat(row, times)
@@ -134,7 +134,7 @@ def _guides(
         (sizes(varying, 2), (0,)),
         (lead, (0,)),
         (sizes(lead, 1), (0,)),
-        (leads, (0, 1)),  # type: ignore[list-item]
-        (sizes(leads, 2), (0, -3)),  # type: ignore[arg-type]
-        (sizes(leads, 16), (0,)),  # type: ignore[arg-type]
+        (leads, (0, 1)),
+        (sizes(leads, 2), (0, -3)),
+        (sizes(leads, 16), (0,)),
     ]

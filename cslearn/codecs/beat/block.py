@@ -16,7 +16,6 @@ from cslearn.codecs.beat.prediction import Prediction
 _LOWEST_LEVEL = 0.1  # counts; below it a decoder gives back the very samples
 _NEARLY_EXACT = 0.1  # a mean squared error below which the exact path may be the smaller
 _NEARLY_EXACT_BITS = 1.5  # a sample; with less, no signal that has any noise is worth trying exactly
-_BEATS_SAVE = 0.55  # about what is left of a plain wavelet's guessed bits
 
 
 def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
@@ -64,7 +63,7 @@ class BlockEncoder:
 
         def levels_for(residual: Floats) -> Floats:
             parts = [water.curves(row, self.layout.rate) for row in residual / relative[:, None]]
-            return water.total(parts).level_for_bits(8 * limit * _BEATS_SAVE**0) * relative
+            return water.total(parts).level_for_bits(8 * limit) * relative
 
         options = self._propose(False, levels_for, self.settings)
         results = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]

@@ -16,13 +16,12 @@ WIDEST_BIN = 2**32 + 1
 _ORDER = 32
 _SAMPLES_PER_TAP = 64  # a short block cannot pay for a long predictor
 _PHASE_LEVELS = 6  # a place in the beat is about 1/64 s wide
-_LEVEL = 1.0
 
 
 def levels_for(residual: Floats, width: int) -> Floats:
     """Return the water levels at which to fit beats: about each lead's noise, which no fit can remove."""
     bends = np.abs(np.diff(residual, 2)) if residual.shape[1] > 2 else np.zeros((len(residual), 1))
-    return _LEVEL * np.hypot(np.median(bends[:, :: bends.shape[1] // 4096 | 1], axis=1) / 2, width / 12**0.5)
+    return np.hypot(np.median(bends[:, :: bends.shape[1] // 4096 | 1], axis=1) / 2, width / 12**0.5)
 
 
 def code_samples(

@@ -23,9 +23,7 @@ _ALIGNMENT_SECONDS = 0.05
 _GRAIN = 3.0  # the error that moving a beat by one grain makes
 _ROUNDS, _ITERATIONS = 3, 3
 _FREEDOMS_A_SECOND = 90
-_TAPER = 1.0
 _RIDGE = 0.3
-_SHAPE_STEP = 1.0
 
 
 class BeatFit:
@@ -65,11 +63,11 @@ class BeatFit:
                 return None
             self._fit_templates(self._design())
             self._fit_shapes()
-        weights = self.shapes / (STEP_PER_LEVEL * _SHAPE_STEP)
+        weights = self.shapes / STEP_PER_LEVEL
         return Rhythm(self.starts, self.classes, weights, self.width, self.grain, self._fit_templates)
 
     def _regroup(self, residual: Floats, most_classes: int, most_shapes: int) -> bool:
-        """Choose each beat's place and class, and first shape weights. Return whether enough beats are left."""
+        """Choose each beat's place and class, and first shape weights. Return whether enough are left."""
         templates = self.whitener.filter(self.whitener.mix(self.templates))
         mixes, _, width = templates.shape
         beats = self._cut(self.whitener.filter(self.whitener.mix(residual)), width) + self.design @ templates
@@ -95,7 +93,7 @@ class BeatFit:
         beats = grouping.move(beats[kept], self.starts - starts[kept])
         misses = beats - grouping.class_means(beats, self.classes, self.trust[kept])[self.classes]
         # Where beats overlap, both would otherwise claim the same miss.
-        edge = np.minimum(np.arange(width), np.arange(width)[::-1]) / (_TAPER * width / 3 + 1e-9)
+        edge = np.minimum(np.arange(width), np.arange(width)[::-1]) / (width / 3)
         taper = np.sin(np.pi / 2 * edge.clip(0, 1)).astype(np.float32)
         self.shapes, self.trust = grouping.principal_shapes(misses * taper, most_shapes, freedoms)
         return True
@@ -132,7 +130,7 @@ class BeatFit:
         return self.templates
 
     def _fit_shapes(self) -> None:
-        """Solve for all beats' shape weights at once, then turn the shapes to be orthonormal and uncorrelated."""
+        """Solve for all beats' shape weights at once, then make the shapes orthonormal and uncorrelated."""
         kinds = self.classes.max() + 1
         if not self.shapes.size:
             return

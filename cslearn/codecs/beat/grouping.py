@@ -10,10 +10,9 @@ from cslearn.codecs.beat.fixed import Floats, Integers
 from cslearn.codecs.beat.placing import SUBSAMPLES, cut
 
 # These were chosen on validation records.
-_CLASS_PRICE, _SHAPE_PRICE = 3.0, 1.0  # a template must save this many times its guessed cost
+_CLASS_PRICE = 3.0  # a template must save this many times its guessed cost
 _SHAPE_FLOOR = 1.2  # the variance below which a shape's weights would cost more than they save
 _LEAST_SAVING = 4  # bits; a beat that saves fewer is left out
-_FREEDOMS = 0.25
 _CANDIDATES = 24
 
 
@@ -100,5 +99,5 @@ def principal_shapes(misses: Floats, most: int, freedoms: float) -> tuple[Floats
         variances, weights = variances[::-1][:most].clip(1e-9), weights @ axes[:, ::-1]
         left = np.maximum(energies - np.square(weights[:, :6]).sum(axis=1), 0.05 * energies)
     savings = len(rows) / 2 * np.log2(variances / _SHAPE_FLOOR)
-    count = np.count_nonzero(savings > _SHAPE_PRICE * bits_for(variances * len(rows), freedoms))
+    count = np.count_nonzero(savings > bits_for(variances * len(rows), freedoms))
     return weights[:, :count], trust

@@ -70,7 +70,7 @@ def receive(link: Link, prediction: Prediction, layout: Layout) -> Integers:
 def within_errors(
     link: Sender, prediction: Prediction, layout: Layout, original: Original, limits: Sequence[float]
 ) -> Sender | None:
-    """Give each lead in turn the coarsest step that keeps it within its limit, or return None if none does."""
+    """Give each lead in turn the coarsest step that keeps it within its limit; return None if none does."""
     coded: list[list[Band]] = []
     for number, limit in enumerate(limits):
         lead = Lead(prediction, number, layout, original.samples[number])

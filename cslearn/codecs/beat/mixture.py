@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import FRACTION, UNIT, table
 from cslearn.codecs.beat.network import ACTIVATION_BITS
 from cslearn.coding.range_coder import ONE, Buffer, State, code_bit, code_bits
+from cslearn.compiled import bare_kernel, inlined
 
 UNIFORM, EVEN, ODD = range(3)  # levels at every step; at even steps; at odd steps and zero
 EDGE_BITS = 16  # after the point, of a bin's edge in units of the running scale
@@ -32,7 +32,7 @@ class Bins(NamedTuple):
     scale: int
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def bins_for(kind: int, centre: int, scale: int) -> Bins:
     raw = 0
     while scale >> raw >= 16 * UNIT:  # the density is flat across narrower bins than these
@@ -40,7 +40,7 @@ def bins_for(kind: int, centre: int, scale: int) -> Bins:
     return Bins(kind, raw, centre, scale)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def level_of(index: int, kind: int) -> int:
     """Return the number of steps that an index stands for."""
     if kind == UNIFORM:
@@ -48,12 +48,12 @@ def level_of(index: int, kind: int) -> int:
     return 2 * index - (0 if kind == EVEN or index == 0 else 1 if index > 0 else -1)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def bin_of(index: int, bins: Bins) -> int:
     return (index + (1 << bins.raw >> 1)) >> bins.raw
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def upper_edge(number: int, bins: Bins) -> int:
     """Return where a bin ends, in running scales from the prediction."""
     last = ((number + 1) << bins.raw) - (1 << bins.raw >> 1) - 1
@@ -62,7 +62,7 @@ def upper_edge(number: int, bins: Bins) -> int:
     return (edge << EDGE_BITS) // (bins.scale >> bins.raw)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: Bins, index: int) -> int:
     """Code whether the bin is 0, its sign, then its size by doubling and halving."""
     number = bin_of(index, bins)
@@ -88,13 +88,13 @@ def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: B
     return (number << bins.raw) + code_bits(state, buffer, bins.raw, index + half) - half
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _decide(state: State, buffer: Buffer, yes: int, no: int, answer: bool) -> int:
     yes, no = max(yes, 0) + _FLOOR, max(no, 0) + _FLOOR
     return code_bit(state, buffer, max(1, min(yes * ONE // (yes + no), ONE - 1)), 1 if answer else 0)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _mass_to(number: int, outputs: NDArray[np.int16], bins: Bins) -> int:
     """Return the probability of all bins up to `number`. Outputs: a logit, two means, two log scales."""
     edge, widen = upper_edge(number, bins), EDGE_BITS - ACTIVATION_BITS
@@ -108,7 +108,7 @@ def _mass_to(number: int, outputs: NDArray[np.int16], bins: Bins) -> int:
     return total >> _MASS_BITS
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _sigmoid(value: int) -> int:
     reach, between = _SIGMOID_REACH << EDGE_BITS, EDGE_BITS - _SIGMOID_BITS
     place = max(-reach, min(value, reach)) + reach

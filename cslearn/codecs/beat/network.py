@@ -5,10 +5,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import Integers, table
+from cslearn.compiled import inlined
 from cslearn.errors import CslearnError
 
 # Three give probabilities: of wavelet coefficients, of the numbers that describe beats and tones, and of
@@ -91,12 +91,12 @@ def pack_guides(guides: Sequence[Guide], tags: Sequence[int], length: int) -> Gu
     return Guides(rows.ravel(), np.array(places, np.int64), np.array(padded, np.int64).clip(-127, 127))
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def reciprocal(scale: int) -> int:
     return (_RATIO_STEPS << _RECIPROCAL_BITS) // scale
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def compand(value: int, scale: int, inverse: int) -> int:
     """Return asinh(value / scale) as an input: linear for small values, logarithmic for large ones."""
     size = max(0, min(abs(value), scale * _LARGEST_RATIO))
@@ -104,7 +104,7 @@ def compand(value: int, scale: int, inverse: int) -> int:
     return level if value > 0 else -level
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def read_guides(guides: Guides, index: int, scale: int, inverse: int, inputs: NDArray, first: int) -> None:
     """Fill `inputs` from `first` on with the guides around `index`, and its end with the tags."""
     for slot in range(len(guides.places)):
@@ -113,7 +113,7 @@ def read_guides(guides: Guides, index: int, scale: int, inverse: int, inputs: ND
         inputs[INPUTS - TAGS + slot] = guides.tags[slot]
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def evaluate(network: Network, work: Work) -> None:
     """Turn `work.inputs` into `work.outputs`, which have `ACTIVATION_BITS` after the point."""
     _layer(network.first, network.biases, work.inputs, work.first, INPUT_BITS, 0)
@@ -122,7 +122,7 @@ def evaluate(network: Network, work: Work) -> None:
     _layer(network.third, biases, work.second, work.outputs, ACTIVATION_BITS, -_ACTIVATION_LIMIT)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _layer(
     weights: NDArray, biases: NDArray, inputs: NDArray, outputs: NDArray, bits: int, least: int
 ) -> None:

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import Integers, rounded_shift
+from cslearn.compiled import bare_kernel
 
 SUBSAMPLE_BITS = 4
 SUBSAMPLES = 1 << SUBSAMPLE_BITS  # places are counted in these parts of a sample
@@ -41,7 +41,7 @@ def cut(signal: NDArray, starts: Integers, length: int) -> NDArray[np.float32]:
     return waves
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _transfer(signal: NDArray, waves: NDArray, starts: Integers, taps: NDArray, into_signal: bool) -> None:
     for beat in range(len(starts)):
         for node in range(taps.shape[1]):

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat import wavelet
@@ -23,6 +22,7 @@ from cslearn.codecs.beat.network import (
     read_guides,
     reciprocal,
 )
+from cslearn.compiled import bare_kernel
 
 _SCALE = 2 * UNIT  # inputs are linear up to about this size
 
@@ -91,7 +91,7 @@ def _guides(bands: Sequence[Band], number: int) -> Guides:
     return pack_guides(guides, band.tags, len(errors))
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _correct(
     network: Network, work: Work, guides: Guides, places: Integers, values: Integers, inputs: NDArray[np.int8]
 ) -> None:

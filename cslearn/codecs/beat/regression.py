@@ -13,6 +13,7 @@ from cslearn.transforms.beats import smooth
 _MOST_ROWS = 40_000  # more would not change the weights
 _WATER = 0.3  # in squared steps: predicting better than the quantiser's own error saves nothing
 _PRECISIONS = np.arange(1, WEIGHT_BITS + 1)
+_RIDGES = (0, *10.0 ** np.arange(-8, 0))  # tried in turn until the weights are usable
 
 
 class Weights(NamedTuple):
@@ -20,6 +21,10 @@ class Weights(NamedTuple):
 
     precision: int
     numbers: Integers
+
+    @property
+    def fractions(self) -> Floats:
+        return self.numbers / 2**self.precision
 
 
 def fit(target: Integers, order: int, regressors: Sequence[Integers], width: int) -> tuple[Weights, Floats]:
@@ -44,17 +49,27 @@ def fit(target: Integers, order: int, regressors: Sequence[Integers], width: int
         gram = scaled @ scaled.T
         gram[np.diag_indices_from(gram)] *= 1 + 1e-11
         gram[np.diag_indices_from(gram)] += 1e-3
-        exact = np.linalg.solve(gram, scaled @ (wanted * np.sqrt(trust)))
-        misses = wanted - exact @ rows
-    weights = _round(exact, gram * (len(values) / len(wanted)))
-    fractions = weights.numbers / 2**weights.precision
-    if not weights.precision or np.abs(fractions).sum() * 2**WEIGHT_BITS > MOST_TAP_SUM:
-        return none
+        products = scaled @ (wanted * np.sqrt(trust))
+        misses = wanted - np.linalg.solve(gram, products) @ rows
+    share = len(values) / len(wanted)
+    weights = _usable(gram * share, products * share, order if width == TRELLIS else 0)
     if width == TRELLIS:
-        for fraction, row in zip(fractions, [*columns, *regressors], strict=True):
+        for fraction, row in zip(weights.fractions, [*columns, *regressors], strict=True):
             if fraction:
                 values = values - row * (fraction if row.dtype.kind == "f" else fraction / UNIT)
     return weights, values
+
+
+def _usable(gram: Floats, products: Floats, stable_taps: int) -> Weights:
+    """Shrink the weights until they fit the format, and the first `stable_taps` cannot ring ever louder."""
+    for ridge in _RIDGES:
+        damped = gram + np.diag(ridge * np.diag(gram))
+        weights = _round(np.linalg.solve(damped, products), damped)
+        sizes, taps = np.abs(weights.fractions), weights.fractions[:stable_taps]
+        stable = sizes[:stable_taps].sum() <= 1 or np.abs(np.roots([1, *-taps])).max() <= 1 + 1e-9
+        if stable and sizes.sum() * 2**WEIGHT_BITS <= MOST_TAP_SUM:
+            return weights
+    return Weights(0, np.zeros(len(products), np.int64))
 
 
 def _round(exact: Floats, gram: Floats) -> Weights:

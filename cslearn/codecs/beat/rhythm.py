@@ -38,7 +38,7 @@ _ORDER = 6
 
 @dataclass(frozen=True)
 class Rhythm:
-    """What the encoder wants to send. Beats are `width` samples long; their `starts` are multiples of `grain`.
+    """What the encoder wants to send. Beats are `width` samples long, and start at multiples of `grain`.
 
     `shapes` is `[beats, shapes]` in steps. `templates` fits `[leads, columns, width]` in counts to
     the decoded design matrix `[beats, columns]`.
@@ -53,7 +53,7 @@ class Rhythm:
 
 
 class Beats(NamedTuple):
-    """The prediction `[leads, samples]` in counts, the part due to shapes, and the samples since a beat began."""
+    """The prediction `[leads, samples]` in counts, its part due to shapes, and samples since each beat."""
 
     expected: Integers
     varying: Integers

@@ -6,7 +6,6 @@ Wavelet bands, beat intervals, shape weights, tone envelopes and exact samples a
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import FRACTION, LARGEST, UNIT, Integers
@@ -31,6 +30,7 @@ from cslearn.codecs.beat.network import (
     reciprocal,
 )
 from cslearn.coding.range_coder import Buffer, State
+from cslearn.compiled import bare_kernel, inlined
 
 WEIGHT_BITS = 16
 MOST_TAP_SUM = 32 << WEIGHT_BITS  # keeps a prediction inside 64 bits
@@ -81,7 +81,7 @@ def new_memory(phases: Integers, size: int) -> Memory:
     return Memory(np.full(len(_MEMORIES) + 1, size << _FINE, np.int64), phases, by_phase)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def rebuild(linear: Linear, out: Decoded, target: Integers) -> None:
     """Fill `out` from its indices. Given a `target`, first choose each index as that of the nearest bin."""
     state = 0
@@ -93,7 +93,7 @@ def rebuild(linear: Linear, out: Decoded, target: Integers) -> None:
         state = _place(linear, out, at, predicted, anchor, state)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def code(
     coder: State,
     buffer: Buffer,
@@ -130,17 +130,17 @@ def code(
         _remember(memory, out.errors[at], at)
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def clamp(value: int) -> int:
     return max(-LARGEST, min(value, LARGEST))
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _kind(linear: Linear, state: int) -> int:
     return UNIFORM if linear.width else ODD if state & 1 else EVEN
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _predict(linear: Linear, values: Integers, at: int) -> tuple[int, int]:
     """Return the prediction, and the value that index 0 stands for."""
     total = 1 << WEIGHT_BITS - 1
@@ -149,12 +149,11 @@ def _predict(linear: Linear, values: Integers, at: int) -> tuple[int, int]:
     predicted = clamp(linear.base[at] + (total >> WEIGHT_BITS))
     if not linear.width:
         return predicted, predicted
-    return predicted, ((predicted + linear.offset[at] + UNIT // 2) >> FRACTION << FRACTION) - linear.offset[
-        at
-    ]
+    whole = (predicted + linear.offset[at] + UNIT // 2) >> FRACTION << FRACTION
+    return predicted, whole - linear.offset[at]
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _place(linear: Linear, out: Decoded, at: int, predicted: int, anchor: int, state: int) -> int:
     """Record what an index decodes to, and return the next state."""
     kind, width = _kind(linear, state), max(linear.width, 1)
@@ -164,7 +163,7 @@ def _place(linear: Linear, out: Decoded, at: int, predicted: int, anchor: int, s
     return NEXT_STATE[state, out.indices[at] & 1]
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _describe_past(inputs: NDArray, memory: Memory, out: Decoded, at: int, scale: int, inverse: int) -> None:
     for lag in range(_LAGS):
         inputs[2 + lag] = compand(out.errors[at - 1 - lag], scale, inverse) if lag < at else 0
@@ -184,7 +183,7 @@ def _describe_past(inputs: NDArray, memory: Memory, out: Decoded, at: int, scale
     inputs[27] = compand(out.values[at - 1] - out.values[at - 2], 2 * scale, inverse // 2) if at > 1 else 0
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _remember(memory: Memory, error: int, at: int) -> None:
     size, phase = abs(error) << _FINE, memory.phases[at]
     relative = min(size // ((memory.sizes[3] >> _FINE) + 1), 32 * UNIT)
@@ -197,13 +196,13 @@ def _remember(memory: Memory, error: int, at: int) -> None:
     memory.by_phase[phase, 3] += ((error << _FINE) - memory.by_phase[phase, 3]) // span
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _log_ratio(value: int, other: int) -> int:
     """Return about log2(value / other) in eighths, as an input."""
     return max(-96, min(_log(value) - _log(other), 60))
 
 
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+@inlined
 def _log(value: int) -> int:
     value, eighths = max(value, 1) << 3, 0
     for shift in (32, 16, 8, 4, 2, 1):

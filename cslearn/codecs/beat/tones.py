@@ -1,4 +1,4 @@
-"""Mains hum and other steady tones: a frequency and a slow envelope each, where a wavelet would pay always."""
+"""Mains hum and other steady tones: a frequency and a slow envelope each, in place of a busy band."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

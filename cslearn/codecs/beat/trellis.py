@@ -5,20 +5,19 @@ than either alone. Only the encoder runs this, so it may use floating point.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import UNIT, Floats, Integers
 from cslearn.codecs.beat.mixture import EVEN, ODD, level_of
 from cslearn.codecs.beat.series import NEXT_STATE, PHASES, WEIGHT_BITS, Linear, clamp
+from cslearn.compiled import bare_kernel
 from cslearn.transforms.beats import smooth
 
 # These were chosen on validation records.
 PRICE = 0.36  # of a bit, in squared steps
 DEAD_ZONE = 0.9  # in steps: smaller values mostly become zeros
 _TAIL = 4.0  # the shape of the generalised Pareto law by which costs are guessed
-_SPREAD = 1.0
-_NEAR = 0.4
+_NEAR = 0.4  # how much of a value's expected size comes from its neighbours rather than its place in the beat
 
 _STATES = len(NEXT_STATE)
 _SIZES = 2 ** (np.arange(-28, 21) / 4)  # expected sizes that have a table of costs
@@ -32,7 +31,7 @@ def _costs() -> Floats:
     magnitudes = np.arange(_TABULATED + 1)
     levels = np.array([2 * magnitudes, np.maximum(2 * magnitudes - 1, 0)])
     edges = (levels[:, 1:] + levels[:, :-1]) / 2
-    beyond = (1 + edges / (_TAIL * _SPREAD * (_SIZES + 0.3 * _SIZES**0.3)[:, None, None])) ** -_TAIL
+    beyond = (1 + edges / (_TAIL * (_SIZES + 0.3 * _SIZES**0.3)[:, None, None])) ** -_TAIL
     mass = np.concatenate([1 - beyond[..., :1], -np.diff(beyond) / 2], axis=-1)
     return -PRICE * np.log2(mass)
 
@@ -58,7 +57,7 @@ def quantise(target: Integers, linear: Linear, surprises: Floats, phases: Intege
     return indices
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _search(
     target: Integers,
     linear: Linear,

@@ -4,9 +4,9 @@ It is nearer to orthogonal than CDF 9/7 and parts the bands better, which saves 
 """
 
 import numpy as np
-from numba import njit
 
 from cslearn.codecs.beat.fixed import Integers
+from cslearn.compiled import bare_kernel
 
 _TAP_BITS, _REACH = 15, 8
 # Half of each symmetric filter, from its centre outwards: for even places, then for odd ones.
@@ -55,7 +55,7 @@ def _filter(values: Integers, taps: Integers) -> Integers:
     return out
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _convolve(mirrored: Integers, taps: Integers, out: Integers) -> None:
     for at in range(len(out)):
         total = (1 << _TAP_BITS - 1) + taps[at & 1, 0] * mirrored[at + _REACH]

@@ -1,0 +1,121 @@
+"""Regenerate the tables of docs/beat.md, as Markdown. Every size is a count of real bytes.
+
+    python scripts/measure_beat.py sizes    # test records, beside `wavelet` and FLAC
+    python scripts/measure_beat.py parts    # validation records, with one part left out at a time
+
+Each file is decoded, and the script stops if any channel misses its target.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+from cslearn import Codec, Recording, Target, load_model
+from cslearn.cli.hydra_app import compose
+from cslearn.codecs.beat.network import BANDS, BEATS, POSTFILTER, SAMPLES, WIDTHS
+from cslearn.codecs.model_file import ModelFile
+from cslearn.codecs.registry import build, load_weights, method_config
+from cslearn.data.sets import DataSet
+from cslearn.evaluation.choices import describe_target, read_excerpt
+from cslearn.evaluation.leaderboard import flac
+from cslearn.evaluation.measures import measure
+from cslearn.training.beat import BeatModule
+
+LOSSLESS = Target(lossless=True)
+SIZES = {
+    "mitdb": [Target(prdn=2), Target(prdn=5), Target(prdn=9), LOSSLESS],
+    "bidmc": [Target(prdn=2), Target(prdn=5), LOSSLESS],
+    "ptbdb": [Target(prdn=5), LOSSLESS],
+    "ecgid": [Target(prdn=5), LOSSLESS],
+}
+PARTS = [
+    ("mitdb", "beat-ecg", Target(prdn=5)),
+    ("mitdb", "beat-ecg", LOSSLESS),
+    ("bidmc", "beat-ppg", Target(prdn=5)),
+    ("ptbdb", "beat-ecg", Target(prdn=2)),
+]
+
+
+def recordings(name: str, split: str, seconds: float | None) -> list[Recording]:
+    data = DataSet.from_config(compose("train", [f"data={name}"])["data"])
+    return [read_excerpt(record, seconds) for record in data.records(split)]
+
+
+def bits_per_sample(codec: Codec, recording: Recording, target: Target) -> float:
+    data = codec.compress(recording, target)
+    for original, copy in zip(recording.channels, codec.decompress(data).channels, strict=True):
+        if measure(original, copy.samples).prdn > (target.prdn or 0):
+            sys.exit(f"{codec.method} misses {describe_target(target)} on {original.name}.")
+    return 8 * len(data) / sum(map(len, recording.channels))
+
+
+def mean_bits(codec: Codec, records: Sequence[Recording], target: Target) -> float:
+    return float(np.mean([bits_per_sample(codec, recording, target) for recording in records]))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def sizes(seconds: float | None) -> None:
+    row("Test set", "Target", "`beat`", "`wavelet`", "FLAC", "Share of `wavelet`, or of FLAC")
+    row(*["---"] * 6)
+    for name, targets in SIZES.items():
+        records = recordings(name, "test", seconds)
+        for target in targets:
+            ours, peer = (mean_bits(load_model(model), records, target) for model in ("beat", "wavelet"))
+            cells = [f"{ours:.3f}", f"{peer:.3f}", ""]
+            if target.lossless:
+                peer = np.mean([8 * flac.round_trip(one)[1] / sum(map(len, one.channels)) for one in records])
+                cells[-1] = f"{peer:.3f}"
+            row(name, describe_target(target), *cells, f"{ours / peer:.2f}")
+
+
+def variants(model: str) -> dict[str, Codec]:
+    """Return the model with each part left out. An untrained network's last layer ignores its inputs."""
+    weights, fresh = load_weights(model), BeatModule(method_config("beat")).model_file().tensors
+
+    def untrained(*names: str) -> Codec:
+        tensors, last = dict(weights.tensors), len(WIDTHS) - 2
+        for name in names:
+            tensors[f"{name}.{last}.weight"] = 0 * fresh[f"{name}.{last}.weight"]
+            tensors[f"{name}.{last}.bias"] = fresh[f"{name}.{last}.bias"]
+        return build("beat", ModelFile(weights.config, tensors))
+
+    return {
+        "beats (`classes=0`)": load_model(model, classes=0),
+        "all classes but one (`classes=1`)": load_model(model, classes=1),
+        "shapes (`shapes=0`)": load_model(model, shapes=0),
+        "tones (`tones=0`)": load_model(model, tones=0),
+        "other leads (`leads=1`)": load_model(model, leads=1),
+        "the learned probabilities": untrained(BANDS, BEATS, SAMPLES),
+        "the post-filter": untrained(POSTFILTER),
+    }
+
+
+def parts(seconds: float | None) -> None:
+    columns = []
+    for name, model, target in PARTS:
+        records = recordings(name, "validation", seconds)
+        whole = mean_bits(load_model(model), records, target)
+        column = {"Left out": f"{name}, {describe_target(target)}", "---": "---"}
+        column["nothing (bits per sample)"] = f"{whole:.3f}"
+        for label, codec in variants(model).items():
+            column[label] = f"{mean_bits(codec, records, target) / whole - 1:+.1%}"
+        columns.append(column)
+    for label in columns[0]:
+        row(label, *(column[label] for column in columns))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("table", choices=["sizes", "parts"])
+    parser.add_argument("--seconds", type=float, help="use this much of each record, for a quick look")
+    args = parser.parse_args()
+    {"sizes": sizes, "parts": parts}[args.table](args.seconds)
+
+
+if __name__ == "__main__":
+    main()
