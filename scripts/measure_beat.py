@@ -90,6 +90,7 @@ def variants(model: str) -> dict[str, Codec]:
         "shapes (`shapes=0`)": load_model(model, shapes=0),
         "tones (`tones=0`)": load_model(model, tones=0),
         "other leads (`leads=1`)": load_model(model, leads=1),
+        "long blocks (`block_seconds=360`)": load_model(model, block_seconds=360),
         "the learned probabilities": untrained(BANDS, BEATS, SAMPLES),
         "the post-filter": untrained(POSTFILTER),
     }

@@ -31,7 +31,7 @@ class Subbands:
         return _quantise(scaled, self.edges)
 
     def rebuild(self, indices: Integers, step: float) -> NDArray[np.float64]:
-        return synthesise(indices * step, self.edges)
+        return synthesise(indices.astype(np.float64) * step, self.edges)
 
     def encode(self, indices: Integers) -> bytes:
         values = indices.copy()

@@ -106,7 +106,7 @@ class BeatData(pl.LightningDataModule):
         def examples(number: int) -> dict[str, NDArray]:
             random = np.random.default_rng([self.seed, 0, split == "train", number])
             pool = others if others and random.random() < _ALSO_SHARE else records
-            channels = draw(pool[random.integers(len(pool))], self.settings["seconds"], noises, random)
+            channels = draw(pool[int(random.integers(len(pool)))], self.settings["seconds"], noises, random)
             progress.update()
             if not len(channels[0]):
                 return {}

@@ -51,10 +51,12 @@ def draw(
         seconds = min(seconds, random.uniform(*_STRIP_SECONDS))
     altered, rate = random.random() < _ALTERED, first.rate
     if altered and random.random() < _RESAMPLED:
-        rate = random.choice([one for one in _RATES if first.rate / 3 < one < 5 * first.rate] or [rate])
+        rate = random.choice([float(one) for one in _RATES if rate / 3 < one < 5 * rate] or [rate])
     length = int(min(seconds, MOST_SAMPLES / len(leads) / max(rate, first.rate)) * first.rate)
-    start = random.integers(max(len(first) - length, 0) + 1)
-    rows = np.array([lead.filled(start, start + length) for lead in leads], float) * random.choice([-1, 1])
+    start = int(random.integers(max(len(first) - length, 0) + 1))
+    rows = np.array([lead.filled(start, start + length) for lead in leads], np.float64) * random.choice(
+        [-1, 1]
+    )
     if altered and rows.shape[1] > 1:
         rows = _altered(rows - rows.mean(axis=1, keepdims=True), rate / first.rate, rate, noises, random)
     counts = np.rint(rows).clip(-(2**31), 2**31 - 1).astype(np.int32)
@@ -74,7 +76,7 @@ def _altered(
         return sizes * 10 ** (-random.uniform(least, most) / 20)
 
     if noises and random.random() < _NOISY:
-        noise = noises[random.integers(len(noises))]
+        noise = noises[int(random.integers(len(noises)))]
         places = (
             (times + random.uniform(0, len(noise) / noise.rate, (len(rows), 1))) * noise.rate % len(noise)
         )

@@ -157,10 +157,9 @@ def test_each_channel_gets_the_model_of_its_kind_whatever_its_name(beat):
 
 
 @pytest.mark.parametrize("target", [Target(), Target(prdn=5), Target(cr=25)], ids=str)
-def test_a_target_holds_across_blocks_with_any_number_of_threads(beat, target, monkeypatch):
-    monkeypatch.setattr(group, "block_length", lambda *_: 5000)
-    channel = synthetic.ecg(50)
-    channel.samples[5000:10000] = 1000  # a block with the lead off
+def test_a_target_holds_across_blocks_with_any_number_of_threads(target, monkeypatch):
+    beat, channel = cslearn.load_model("beat", block_seconds=13), synthetic.ecg(50)
+    channel.samples[4500:9000] = 1000  # a block with the lead off
     files = []
     for threads in "12":
         monkeypatch.setenv("CSLEARN_THREADS", threads)
@@ -178,9 +177,22 @@ def test_a_block_is_a_small_part_of_a_day(rate, leads):
     assert length * leads <= group.MOST_BLOCK_SAMPLES
 
 
+def test_damage_to_a_lossless_file_costs_only_some_minutes():
+    recording = synthetic.recording(synthetic.ecg(400))
+    data = bytearray(cslearn.compress(recording))
+    data[-100] ^= 1
+    with pytest.warns(cslearn.CslearnWarning):
+        (saved,) = cslearn.decompress(bytes(data), salvage=True).channels
+    assert saved.missing.mean() == 0.5
+    assert np.array_equal(saved.samples[~saved.missing], recording.channels[0].samples[~saved.missing])
+
+
 def test_a_setting_out_of_range_and_foreign_weights_are_refused(beat):
     with pytest.raises(CslearnError, match="classes of beat runs from 0 to 31"):
         cslearn.load_model("beat", classes=32)
+    for seconds in (0, "long", "nan", True):
+        with pytest.raises(CslearnError, match="block_seconds"):
+            cslearn.load_model("beat", block_seconds=seconds)
     with pytest.raises(CslearnError, match="lack the beat network"):
         type(beat)(beat.settings, load_weights("ksvd-ecg")).compress(synthetic.recording())
 

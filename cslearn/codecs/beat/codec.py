@@ -92,6 +92,9 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     for key, (low, high) in LIMITS.items():
         if not low <= settings[key] <= high:
             raise CslearnError(f"The setting {key} of beat runs from {low} to {high}, not {settings[key]}.")
+    seconds = settings["block_seconds"]
+    if seconds is not None and not (type(seconds) in (int, float) and seconds > 0):
+        raise CslearnError(f"The setting block_seconds of beat is a positive number or null, not {seconds}.")
 
 
 def _is_pulse_wave(channel: Channel) -> bool:

@@ -35,7 +35,8 @@ class BeatFit:
         self.before, self.width = int(_BEFORE * interval), int((_BEFORE + _AFTER) * interval)
         self.starts = (peaks - self.before) * SUBSAMPLES
         self.classes, self.trust = np.zeros(len(peaks), np.int64), np.ones(len(peaks), np.float32)
-        self.shapes, self.grain = np.zeros((len(peaks), 0), np.float32), 1
+        self.shapes: Floats = np.zeros((len(peaks), 0), np.float32)
+        self.grain = 1
         steady = np.array([lead - smooth(lead, int(rate)) for lead in signal], np.float32)
         self.whitener = whitening.design(signal, steady, levels, rate)
         self.levels, self.design = levels, self._design()
@@ -70,8 +71,8 @@ class BeatFit:
         """Choose each beat's place and class, and first shape weights. Return whether enough are left."""
         templates = self.whitener.filter(self.whitener.mix(self.templates))
         mixes, _, width = templates.shape
-        beats = self._cut(self.whitener.filter(self.whitener.mix(residual)), width) + self.design @ templates
-        beats = np.ascontiguousarray(beats.transpose(1, 0, 2))
+        left = self._cut(self.whitener.filter(self.whitener.mix(residual)), width)
+        beats: Floats = np.ascontiguousarray((left + self.design @ templates).transpose(1, 0, 2))
         freedoms = min(_FREEDOMS_A_SECOND / self.rate, 0.4) * width * mixes**0.5
         reach, starts = max(int(_ALIGNMENT_SECONDS * self.rate), 2), self.starts
         means = grouping.class_means(beats, self.classes, self.trust)

@@ -23,9 +23,10 @@ Result = TypeVar("Result")
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _EXACT_BLOCK = 2**17
 _LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
+_FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
 
-def block_length(length: int, rate: float, leads: int, exact: bool) -> int:
+def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float | None = None) -> int:
     """Templates are paid for once a block, so blocks are long, except where short ones are worth more.
 
     Exact files hardly notice the templates, and lose less to damage. A stretch of a long file decodes sooner.
@@ -33,6 +34,8 @@ def block_length(length: int, rate: float, leads: int, exact: bool) -> int:
     longest = min(MOST_BLOCK_SAMPLES // max(leads, 2), _EXACT_BLOCK if exact else MOST_BLOCK_SAMPLES)
     if length > _LONG_SECONDS * rate:
         longest = min(longest, max(int(_SHORT_SECONDS * rate), _SHORTEST_BLOCK))
+    if seconds is not None:
+        longest = int(min(longest, max(seconds * rate, _FEWEST_ASKED)))
     blocks = max(-(-length // longest), 1)
     return max(-(-length // blocks), 1)
 
@@ -56,7 +59,9 @@ class Group:
         self.infos = [ChannelInfo.of(channel) for channel in self.channels]
         self.bits = sum(channel.bits * len(channel) for channel in self.channels)
         first, exact = self.channels[0], target.prdn is None and target.cr is None
-        self.block_length = block_length(len(first), first.rate, len(channels), exact)
+        self.block_length = block_length(
+            len(first), first.rate, len(channels), exact, codec.settings["block_seconds"]
+        )
         self.starts = range(0, len(first), self.block_length)
 
     def encode(self) -> list[Stream]:

@@ -98,10 +98,10 @@ def _decide(state: State, buffer: Buffer, yes: int, no: int, answer: bool) -> in
 def _mass_to(number: int, outputs: NDArray[np.int16], bins: Bins) -> int:
     """Return the probability of all bins up to `number`. Outputs: a logit, two means, two log scales."""
     edge, widen = upper_edge(number, bins), EDGE_BITS - ACTIVATION_BITS
-    share = _sigmoid(np.int64(outputs[0]) << widen)
+    share = _sigmoid(int(outputs[0]) << widen)
     total, limit = 0, LOG_SCALE_LIMIT << ACTIVATION_BITS
     for component in range(2):
-        power = limit - max(-limit, min(np.int64(outputs[3 + component]), limit))
+        power = limit - max(-limit, min(int(outputs[3 + component]), limit))
         distance = (edge - (np.int64(outputs[1 + component]) << widen)) * _POWERS[power & UNIT - 1]
         total += share * _sigmoid(distance >> 16 + LOG_SCALE_LIMIT - (power >> FRACTION))
         share = (1 << _MASS_BITS) - share

@@ -27,7 +27,7 @@ _FLOAT_TAPS = (_TAPS / 2**_TAP_BITS).astype(np.float32)
 def place(waves: NDArray, starts: Integers, length: int) -> NDArray:
     """Return the sum of `waves` [beats, samples], each from its start on. Integers stay exact."""
     exact = waves.dtype == np.int64
-    signal = np.zeros(length, np.int64 if exact else np.float32)
+    signal: NDArray = np.zeros(length, np.int64 if exact else np.float32)
     _transfer(
         signal, np.ascontiguousarray(waves, signal.dtype), starts, _TAPS if exact else _FLOAT_TAPS, True
     )

@@ -6,33 +6,31 @@ Beats are fitted through it, so that they are not bent towards baseline wander t
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cslearn.codecs.beat.fixed import Floats
 
 _FILTER_SECONDS = 0.06
 _MOST_SEGMENTS = 256
 _MOST_MIXES = 3  # the heart is nearly a dipole
-_ROBUST = 0.0
 
 
 class Whitener(NamedTuple):
     """`taps` filter each lead, and `mixing` [mixes, leads] keeps the mixes in which the beats stand out."""
 
-    taps: NDArray[np.float32]
-    mixing: NDArray[np.float32]
+    taps: Floats
+    mixing: Floats
 
-    def filter(self, rows: Floats) -> NDArray[np.float32]:
+    def filter(self, rows: Floats) -> Floats:
         """Filter the last axis, which grows by the filter's length less one."""
         padded = np.zeros((*rows.shape[:-1], rows.shape[-1] + len(self.taps) - 1), np.float32)
         padded[..., : rows.shape[-1]] = rows
         return np.convolve(padded.ravel(), self.taps)[: padded.size].reshape(padded.shape)
 
-    def adjoint(self, rows: Floats) -> NDArray[np.float32]:
+    def adjoint(self, rows: Floats) -> Floats:
         back = np.convolve(rows.ravel(), self.taps[::-1])[len(self.taps) - 1 :].reshape(rows.shape)
         return back[..., : rows.shape[-1] - len(self.taps) + 1]
 
-    def mix(self, rows: Floats) -> NDArray[np.float32]:
+    def mix(self, rows: Floats) -> Floats:
         return np.tensordot(self.mixing, rows, 1)
 
 
@@ -41,17 +39,12 @@ def design(signal: Floats, residual: Floats, levels: Floats, rate: float) -> Whi
     scaled = residual / levels[:, None]
     size = 1 << int(np.log2(min(2 * rate, scaled.shape[1])))
     # Differences keep the baseline from leaking across the spectrum.
-    differences = np.diff(scaled, prepend=scaled[:, :1])[:, : scaled.shape[1] // size * size].reshape(
-        -1, size
-    )
-    segments = differences[:: len(differences) // _MOST_SEGMENTS + 1] * np.hanning(size)
+    differences = np.diff(scaled, prepend=scaled[:, :1])[:, : scaled.shape[1] // size * size]
+    segments = differences.reshape(-1, size)
+    segments = segments[:: len(segments) // _MOST_SEGMENTS + 1] * np.hanning(size)
     gains = 2 * np.sin(np.pi * np.arange(size // 2 + 1).clip(1) / size)
     power = np.abs(np.fft.rfft(segments) / gains) ** 2 / np.square(np.hanning(size)).sum()
-    loud = np.maximum(
-        power.sum(axis=1, keepdims=True) * 0 + np.maximum(power, 1).mean(axis=1, keepdims=True), 1
-    )
-    trust = np.minimum(1, np.median(loud) / loud) ** _ROBUST
-    correlations = np.fft.irfft(np.maximum((power * trust).mean(axis=0), 1))
+    correlations = np.fft.irfft(np.maximum(power.mean(axis=0), 1))
     lags = np.arange(min(max(4, int(_FILTER_SECONDS * rate)), size // 2) + 1)
     toeplitz = correlations[np.abs(lags[:, None] - lags)] + 1e-12 * correlations[0] * (lags[:, None] == lags)
     taps = np.linalg.solve(toeplitz, lags == 0)
