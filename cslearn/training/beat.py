@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.utils.tensorboard import SummaryWriter
 
 from cslearn.codecs.beat import network
 from cslearn.codecs.beat.codec import LIMITS, check_settings
 from cslearn.codecs.beat.mixture import LOG_SCALE_LIMIT
 from cslearn.codecs.model_file import ModelFile
+from cslearn.codecs.registry import build
 from cslearn.codecs.target import Target
 from cslearn.data.sets import DataSet
 from cslearn.errors import CslearnError
 from cslearn.networks.beat import Perceptrons, mixture_bits
+from cslearn.recording import Recording
 from cslearn.training.base import TrainableModule
 from cslearn.training.beat_data import Batch, BeatData
+from cslearn.training.figures import SHOWN_WINDOWS, due_writer, original_and_decoded
 
 _WARM_UP = 0.03  # of all steps
+_SHOWN_SECONDS, _PANEL_SECONDS = 120, 1.5
 _FIRST_SCALES = (-0.5, -2.0)  # octaves; two equal components would learn alike
 _BITS_PER_ERROR = 2.8  # what a squared step of error is worth: the inverse of the trellis's price
 
@@ -44,6 +49,8 @@ class BeatModule(TrainableModule):
     def data_module(self, data: DataSet, batch_size: int, seed: int) -> BeatData:
         if not isinstance(batch_size, int) or batch_size < 1:
             raise CslearnError(f"data.batch_size must be a positive whole number, not {batch_size}.")
+        shown = data.records("validation")[0].read()
+        self._shown = Recording(shown.cut(0, min(_SHOWN_SECONDS, shown.duration)).channels[:1])
         return BeatData(
             data, self.settings, network.load_networks(self.model_file().tensors), batch_size, seed
         )
@@ -95,6 +102,21 @@ class BeatModule(TrainableModule):
         for name, mean in zip(network.NAMES, bits / weights, strict=True):
             self.log(f"validation/{name}", mean.float())
         self.log(self.monitor, (bits / weights).sum().float(), prog_bar=True)
+        if writer := due_writer(self.trainer):
+            self._show(writer)
+
+    def _show(self, writer: SummaryWriter) -> None:
+        """Send the start of a validation record through real bytes."""
+        codec, (channel,) = build("beat", self.model_file()), self._shown.channels
+        data = codec.compress(self._shown, self.closing_target)
+        width = min(int(_PANEL_SECONDS * channel.rate), len(channel) // SHOWN_WINDOWS)
+        if not width:
+            return
+        signals = np.array([one.filled() for one in (channel, *codec.decompress(data).channels)], np.float64)
+        places = np.linspace(0, len(channel) - width, SHOWN_WINDOWS).astype(int)[:, None] + np.arange(width)
+        figure = original_and_decoded(*signals[:, places] / (signals[0].std() or 1))
+        writer.add_figure("validation/original_and_decoded", figure, self.global_step)
+        writer.add_scalar("validation/bits_per_sample", 8 * len(data) / len(channel), self.global_step)
 
     def _bits(self, batch: Batch) -> Tensor:
         """Return each example's loss `[networks, batch]`. The post-filter is the last network."""

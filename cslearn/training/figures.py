@@ -1,7 +1,24 @@
 """Figures for TensorBoard."""
 
+import math
+
+import pytorch_lightning as pl
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from pytorch_lightning.loggers import TensorBoardLogger
+from torch.utils.tensorboard import SummaryWriter
+
+SHOWN_WINDOWS = 4
+_FIGURES = 8  # in a run; drawing one takes as long as dozens of steps
+
+
+def due_writer(trainer: pl.Trainer) -> SummaryWriter | None:
+    """Return TensorBoard's writer if this process should draw in this epoch."""
+    epochs = max(trainer.max_epochs or 1, 1)
+    due = (epochs - 1 - trainer.current_epoch) % math.ceil(epochs / _FIGURES) == 0
+    if due and trainer.is_global_zero and isinstance(trainer.logger, TensorBoardLogger):
+        return trainer.logger.experiment
+    return None
 
 
 def original_and_decoded(original: NDArray, decoded: NDArray) -> Figure:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
 import torch
-from pytorch_lightning.loggers import TensorBoardLogger
 from torch import Tensor
 
 from cslearn.codecs.model_file import ModelFile
@@ -17,14 +16,12 @@ from cslearn.networks.swt_autoencoder import SwtAutoencoder
 from cslearn.networks.whitening import fit_whitening
 from cslearn.networks.window import WindowNetwork, full_precision
 from cslearn.training.base import TrainableModule
-from cslearn.training.figures import original_and_decoded
+from cslearn.training.figures import SHOWN_WINDOWS, due_writer, original_and_decoded
 
 Network = TypeVar("Network", bound=WindowNetwork)
 
 _START_WINDOWS = 16384
 _WHITENING_WINDOWS = 4096
-_SHOWN_WINDOWS = 4
-_FIGURES = 8  # in a run; drawing one takes as long as dozens of steps
 _WARM_UP = 0.03  # of the steps
 _ERROR_FLOOR = 1e-6  # keeps the square root's gradient finite on a flat window
 
@@ -99,7 +96,7 @@ class WindowModule(TrainableModule, Generic[Network]):
         errors = (decoded - batch.windows).square().mean(-1)
         self._errors.index_add_(1, batch.signals, torch.stack([errors, torch.ones_like(errors)]))
         if number == 0:
-            apart = math.ceil(len(decoded) / _SHOWN_WINDOWS)  # neighbours may all lie in one artefact
+            apart = math.ceil(len(decoded) / SHOWN_WINDOWS)  # neighbours may all lie in one artefact
             self._shown = batch.windows[apart // 2 :: apart], decoded[apart // 2 :: apart]
 
     def on_validation_epoch_end(self) -> None:
@@ -109,11 +106,9 @@ class WindowModule(TrainableModule, Generic[Network]):
         shared: dict[str, Any] = {"sync_dist": True, "reduce_fx": "max"}
         self.log(self.monitor, prdn, prog_bar=True, **shared)
         self.log("validation/windows", counts.sum(), **shared)
-        epochs = max(self.trainer.max_epochs or 1, 1)
-        due = (epochs - 1 - self.current_epoch) % math.ceil(epochs / _FIGURES) == 0
-        if due and self.trainer.is_global_zero and isinstance(self.logger, TensorBoardLogger):
+        if writer := due_writer(self.trainer):
             figure = original_and_decoded(*(windows.float().cpu().numpy() for windows in self._shown))
-            self.logger.experiment.add_figure("validation/original_and_decoded", figure, self.global_step)
+            writer.add_figure("validation/original_and_decoded", figure, self.global_step)
 
 
 class GradientModule(WindowModule[Network]):

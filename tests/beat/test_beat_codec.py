@@ -85,7 +85,7 @@ TARGETS = [
 @given(recordings(), st.sampled_from(TARGETS))
 def test_any_counts_at_any_rate_keep_the_promise_without_the_fallback(beat, recording, target):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(group.Group, "encode_with", lambda self, _: self.encode() * 2)
+        patch.setattr("cslearn.codecs.beat.codec._smaller", lambda ours, _: ours)
         assert_kept(beat, recording, target)
 
 

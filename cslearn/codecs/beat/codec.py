@@ -17,6 +17,7 @@ from cslearn.codecs.beat.network import Network, load_networks
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build, load_weights
 from cslearn.codecs.target import Target
+from cslearn.coding.binary import Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.errors import CslearnError
@@ -62,7 +63,7 @@ class BeatCodec(Codec):
             spread = all(len(group.starts) <= 1 for group in groups)
             results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
             pairs = zip(results[::2], results[1::2], strict=True)
-            return [stream for pair in pairs for stream in min(pair, key=size_of)]
+            return [stream for ours, theirs in pairs for stream in _smaller(ours, theirs)]
         streams: list[Stream] = []
         bits_left = sum(group.bits for group in groups)
         for group in groups:
@@ -95,6 +96,12 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     seconds = settings["block_seconds"]
     if seconds is not None and not (type(seconds) in (int, float) and seconds > 0):
         raise CslearnError(f"The setting block_seconds of beat is a positive number or null, not {seconds}.")
+
+
+def _smaller(ours: list[Stream], theirs: list[Stream]) -> list[Stream]:
+    """Their part of the header may deflate to nearly nothing, so ours must win without it."""
+    described = sum(len(bytes(stream.describe(Writer()))) for stream in theirs)
+    return ours if size_of(ours) < size_of(theirs) - described else theirs
 
 
 def _is_pulse_wave(channel: Channel) -> bool:

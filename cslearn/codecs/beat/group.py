@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _EXACT_BLOCK = 2**17
 _LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
+_LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
 
@@ -94,12 +95,13 @@ class Group:
         count = len(self.starts)
         even = bytes(min(budget // max(count, 1), MOST_BLOCK_SAMPLES))
         room = budget - (size_of(self._streams([even] * count)) - count * len(even))
-        shares = np.ones(count)
+        least = min(max(room, 0) // max(count, 1), _LEAST_BYTES * len(spreads))
+        room, shares = max(room - least * count, 0), np.ones(count)
         if count > 1:
             curves = [water.total(leads) for leads in self._curves(spreads.max() / spreads)]
             level = water.total(curves).level_for_bits(8 * room)
             shares = np.array([curve.bits_at(level) for curve in curves]) + 0.01 * max(room, 1) / count
-        return (max(room, 0) * shares / shares.sum()).astype(int).tolist()
+        return (least + room * shares / shares.sum()).astype(int).tolist()
 
     def _within_errors(self, limits: Sequence[float]) -> list[Stream]:
         """Share each lead's error among the blocks as one step for them all would, then meet every share."""

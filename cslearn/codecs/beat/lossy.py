@@ -107,7 +107,7 @@ def within_size(
         return trial, coded
 
     payload = cache(lambda finer: code(finer)[0].payload())
-    bounds = {"low": -COARSEST, "high": max(prediction.knobs), "trials": _TRIALS}
+    bounds = {"low": -COARSEST, "high": max(prediction.knobs), "trials": 2 * _TRIALS}
     finer = None
     if len(link.payload()) <= limit:
         finer = search(

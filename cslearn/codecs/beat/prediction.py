@@ -42,15 +42,16 @@ def propose(
     `levels_for` gives each lead's water level for a residual.
     """
     signal = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
-    levels = levels_for(signal)
-    fit = BeatFit.start(signal, layout.rate, levels) if settings["classes"] else None
-    residual = signal if fit is None else fit.residual()
-    levels = levels_for(residual)
-    found = find_tones(residual, levels, layout.rate, settings["tones"])
-    rhythm = None
-    if found:
+    hummed, rhythm = signal, None
+    for _ in range(2):  # beats that are found under hum lock onto it and take a part, so look again without
+        fit = BeatFit.start(signal, layout.rate, levels_for(signal)) if settings["classes"] else None
+        residual = signal if fit is None else fit.residual()
+        levels = levels_for(residual)
+        found = find_tones(residual + (hummed - signal), levels, layout.rate, settings["tones"])
         hum = _code_tones(link.fork(), _knobs(levels), found, layout)[1]
-        signal = signal - (hum / UNIT).astype(np.float32)
+        signal = hummed - (hum / UNIT).astype(np.float32)
+        if not found or fit is None:
+            break
     if fit is not None:
         fit.signal, fit.levels = signal, levels
         rhythm = fit.refine(levels_for, settings["classes"], settings["shapes"])

@@ -33,6 +33,7 @@ _LOWEST_HZ = 14.0  # below this lie the heart's own harmonics
 _NEIGHBOURHOOD_HZ = 3.0
 _TONE_BITS = 50  # about what a tone costs before its envelope
 _CELLS = 3  # an envelope is fitted to 2**this means a hop
+_TAPER = 4  # the taper rises over one part in this many of each half
 _TAG = 48
 
 
@@ -52,11 +53,12 @@ def find_tones(leads: Floats, levels: Floats, rate: float, most: int) -> list[To
     reach = int(_NEIGHBOURHOOD_HZ / rate * size)
     if not most or reach < 8 or rate < 3 * _LOWEST_HZ:
         return []
-    # Differences keep the baseline from leaking across the spectrum.
+    # Differences keep the baseline from leaking across the spectrum, and the taper a strong tone.
     differences = np.diff(leads, prepend=leads[:, :1])
-    power = sum(
-        np.abs(np.fft.rfft(row / level, size)) ** 2 for row, level in zip(differences, levels, strict=True)
-    )
+    taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.abs(np.linspace(-1, 1, length))), 1)) ** 2
+    taper /= np.sqrt(np.mean(taper * taper))
+    pairs = zip(differences, levels, strict=True)
+    power = sum(np.abs(np.fft.rfft(row * taper / level, size)) ** 2 for row, level in pairs)
     power = power / (length * len(leads) * (2 * np.sin(np.linspace(1e-6, np.pi / 2, size // 2 + 1))) ** 2)
     groups = np.pad(power, (0, -len(power) % reach), "reflect").reshape(-1, reach)
     middles = (np.arange(len(groups)) + 0.5) * reach
