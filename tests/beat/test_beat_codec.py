@@ -9,6 +9,7 @@ import pytest
 import synthetic
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cslearn
 from cslearn import Channel, CslearnError, Recording, Target
@@ -16,6 +17,7 @@ from cslearn.codecs.beat import group
 from cslearn.codecs.registry import load_weights
 from cslearn.coding.container import unpack
 from cslearn.errors import DamagedError
+from cslearn.parallel import serial_blas
 
 
 @pytest.fixture(scope="module")
@@ -212,3 +214,16 @@ def test_the_default_is_lossless_and_imports_no_torch():
 def test_a_real_ecg_is_far_smaller_than_with_the_wavelet(beat, data_root, prdn, share):
     recording, target = cslearn.read(data_root / "mitdb/109", channels=[0]).cut(0, 300), Target(prdn=prdn)
     assert len(assert_kept(beat, recording, target)) < share * size("wavelet", recording, target)
+
+
+def test_blas_gets_its_threads_back_after_overlapping_calls():
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with serial_blas:
+            with serial_blas:
+                pass
+            assert 1 in threads()
+        assert threads() == before

@@ -21,7 +21,7 @@ from cslearn.coding.binary import Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.errors import CslearnError
-from cslearn.parallel import thread_map
+from cslearn.parallel import serial_blas, thread_map
 from cslearn.recording import Channel
 from cslearn.transforms.beats import is_pulse_wave
 
@@ -55,22 +55,8 @@ class BeatCodec(Codec):
 
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         groups = list(self._groups(channels, target))
-        if budget is None:
-            jobs: list[Callable[[], list[Stream]]] = []
-            for group in groups:
-                jobs += [group.encode, partial(group.encode_with, self._wavelet)]
-            # Groups of several blocks keep the cores busy by themselves.
-            spread = all(len(group.starts) <= 1 for group in groups)
-            results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
-            pairs = zip(results[::2], results[1::2], strict=True)
-            return [stream for ours, theirs in pairs for stream in _smaller(ours, theirs)]
-        streams: list[Stream] = []
-        bits_left = sum(group.bits for group in groups)
-        for group in groups:
-            share = (budget - size_of(streams)) * group.bits // max(bits_left, 1)
-            streams += group.within_size(self._wavelet, max(share, 0))
-            bits_left -= group.bits
-        return streams
+        with serial_blas:
+            return self._smallest(groups) if budget is None else self._within_size(groups, budget)
 
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
@@ -78,6 +64,25 @@ class BeatCodec(Codec):
         leads = checked(len(channels), MOST_LEADS)
         checked(leads * length, MOST_BLOCK_SAMPLES)
         return block.decode(self.networks, payload, leads, Layout(length, channels[0].rate))
+
+    def _smallest(self, groups: Sequence[Group]) -> list[Stream]:
+        jobs: list[Callable[[], list[Stream]]] = []
+        for group in groups:
+            jobs += [group.encode, partial(group.encode_with, self._wavelet)]
+        # Groups of several blocks keep the cores busy by themselves.
+        spread = all(len(group.starts) <= 1 for group in groups)
+        results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
+        pairs = zip(results[::2], results[1::2], strict=True)
+        return [stream for ours, theirs in pairs for stream in _smaller(ours, theirs)]
+
+    def _within_size(self, groups: Sequence[Group], budget: int) -> list[Stream]:
+        streams: list[Stream] = []
+        bits_left = sum(group.bits for group in groups)
+        for group in groups:
+            share = (budget - size_of(streams)) * group.bits // max(bits_left, 1)
+            streams += group.within_size(self._wavelet, max(share, 0))
+            bits_left -= group.bits
+        return streams
 
     def _groups(self, channels: Sequence[Channel], target: Target) -> Iterator[Group]:
         kinds = defaultdict(list)

@@ -23,21 +23,25 @@ from cslearn.codecs.beat.network import (
     reciprocal,
 )
 from cslearn.compiled import bare_kernel
+from cslearn.parallel import thread_map
 
 _SCALE = 2 * UNIT  # inputs are linear up to about this size
+_NO_INPUTS = np.zeros((0, INPUTS), np.int8)
+_WORTH_THREADS = 2**17  # coefficients in the finest band; shorter blocks share the cores among themselves
 
 
 def restore(bands: Sequence[Band], knob: int, network: Network) -> Integers:
     """Return the signal in counts that the corrected bands add up to."""
-    corrected = []
-    for number, band in enumerate(bands):
-        values, places = band.values.copy(), _places(bands, number)
+
+    def correct(number: int) -> Integers:
+        values, places = bands[number].values.copy(), _places(bands, number)
         if len(places):
-            _correct(
-                network, new_work(), _guides(bands, number), places, values, np.zeros((0, INPUTS), np.int8)
-            )
-        corrected.append(values)
-    return to_counts(reduce(wavelet.merge, corrected), knob)
+            _correct(network, new_work(), _guides(bands, number), places, values, _NO_INPUTS)
+        return values
+
+    finest_first = range(len(bands))[::-1]
+    spread = thread_map if len(bands[-1].values) > _WORTH_THREADS else map
+    return to_counts(reduce(wavelet.merge, list(spread(correct, finest_first))[::-1]), knob)
 
 
 def examples(bands: Sequence[Band], number: int, network: Network) -> tuple[NDArray[np.int8], Integers]:
