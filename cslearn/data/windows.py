@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pytorch_lightning as pl
@@ -15,6 +15,8 @@ from torch import Tensor
 from cslearn.data.cache import SignalCache
 from cslearn.data.sets import DataSet
 from cslearn.errors import CslearnError
+
+Item = TypeVar("Item")
 
 MOST_VALIDATION_WINDOWS = 8192  # more are thinned evenly; they would not change which epoch is best
 
@@ -32,16 +34,16 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batches:
+class Batches(Generic[Item]):
     """A loader that makes each batch in one vectorised step, which needs no worker processes."""
 
     count: int
-    make: Callable[[int], Batch]
+    make: Callable[[int], Item]
 
     def __len__(self) -> int:
         return self.count
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[Item]:
         return map(self.make, range(self.count))
 
 
@@ -82,7 +84,7 @@ class WindowData(pl.LightningDataModule):
         """Return training windows for fitting or starting a model: the same ones in every process."""
         return self._drawer()(np.random.default_rng([self.seed]), count, slice(None)).windows
 
-    def train_dataloader(self) -> Batches:
+    def train_dataloader(self) -> Batches[Batch]:
         draw = self._drawer()
 
         def make(number: int) -> Batch:
@@ -91,7 +93,7 @@ class WindowData(pl.LightningDataModule):
 
         return Batches(self.steps, make)
 
-    def val_dataloader(self) -> Batches:
+    def val_dataloader(self) -> Batches[Batch]:
         runs = self.validation.runs(self.window)
         counts = (runs[:, 2] - runs[:, 1]) // self.window
         stride = -(-counts.sum() // MOST_VALIDATION_WINDOWS)

@@ -3,8 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from tqdm import tqdm
 
 from cslearn.codecs.beat.network import INPUT_BITS, NAMES, Network
 from cslearn.data.sets import DataSet, Record
+from cslearn.data.windows import Batches
 from cslearn.errors import CslearnError, suggest
 from cslearn.parallel import thread_map
 from cslearn.recording import Channel
@@ -36,18 +36,6 @@ class Batch(NamedTuple):
     inputs: Tensor
     wanted: Tensor
     weights: Tensor
-
-
-@dataclass(frozen=True)
-class _Batches:
-    count: int
-    make: Callable[[int], Batch]
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[Batch]:
-        return map(self.make, range(self.count))
 
 
 class BeatData(pl.LightningDataModule):
@@ -71,7 +59,7 @@ class BeatData(pl.LightningDataModule):
             others = [record for one in further for record in one.records(split)]
             self._make(split, count, data.records(split), others, noises)
 
-    def train_dataloader(self) -> _Batches:
+    def train_dataloader(self) -> Batches[Batch]:
         stores = self._stores("train")
 
         def make(number: int) -> Batch:
@@ -80,9 +68,9 @@ class BeatData(pl.LightningDataModule):
             picks = [random.integers(len(store), size=self.batch_size)[self._share()] for store in stores]
             return _batch([store.take(rows) for store, rows in zip(stores, picks, strict=True)])
 
-        return _Batches(self.settings["steps"], make)
+        return Batches(self.settings["steps"], make)
 
-    def val_dataloader(self) -> _Batches:
+    def val_dataloader(self) -> Batches[Batch]:
         stores = self._stores("validation")
         stores = [store[:: len(store) // _VALIDATION_ROWS + 1] for store in stores]
 
@@ -93,7 +81,7 @@ class BeatData(pl.LightningDataModule):
                 part["weight"] *= rows < len(store)  # so that each example counts once
             return _batch(parts)
 
-        return _Batches(-(-max(map(len, stores)) // _VALIDATION_BATCH), make)
+        return Batches(-(-max(map(len, stores)) // _VALIDATION_BATCH), make)
 
     def _make(
         self,
