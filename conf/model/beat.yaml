@@ -8,7 +8,7 @@ classes: 16  # kinds of beat in a block, each with a template; 0 does without be
 shapes: 16   # ways in which a beat may differ from its template
 tones: 4     # steady tones, such as mains hum
 leads: 16    # channels coded together; 1 codes each alone
-block_seconds: null  # a shorter block loses less to damage and is larger; null leaves it to the codec
+block_seconds: 0.0  # shorter blocks lose less to damage and cost more; 0 leaves it to the codec
 
 excerpts: 64   # stretches of the records that are altered and coded to make the examples
 seconds: 600.0  # of an excerpt, at most

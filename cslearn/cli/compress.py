@@ -12,16 +12,23 @@ from collections import Counter
 from functools import lru_cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from cslearn import formats
+from cslearn.api import decompress
 from cslearn.cli import batch, options
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import DEFAULT_METHOD, load_model
-from cslearn.codecs.target import Target
+from cslearn.codecs.target import Target, variation
 from cslearn.errors import CslearnError, warn
+from cslearn.evaluation.measures import percent
 from cslearn.formats.discovery import annotation_files, survey
 from cslearn.formats.dispatch import BINARY_READERS, WRITERS, locate
 from cslearn.formats.privacy import anonymize
 from cslearn.output import refuse_existing, write_bytes
+from cslearn.recording import Recording
+
+_CHECKED_AT_ONCE = 2**23  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +101,9 @@ def _compress(args: argparse.Namespace, target: Target, source: Path, output: Pa
     recording = formats.read(source, fs=args.fs, channels=args.channels, decimal=args.decimal)
     if args.anonymize:
         recording = anonymize(recording)
+    codec = _codec(args.model, *args.set)
     try:
-        data = _codec(args.model, *args.set).compress(recording, target)
+        data = codec.compress(recording, target)
     except CslearnError as error:
         raise CslearnError(f"{source}: {error}") from error
     write_bytes(output, data, force=args.force)
@@ -104,4 +112,19 @@ def _compress(args: argparse.Namespace, target: Target, source: Path, output: Pa
     if samples:
         ratio = sum(channel.bits * len(channel) for channel in recording.channels) / (8 * len(data))
         summary += f", {8 * len(data) / samples:.3g} bits per sample, CR {ratio:.2f}"
+    if target.cr:
+        summary += f", PRDN up to {_worst_prdn(recording, data, codec):.3g}"
     return batch.Done(summary, samples, len(data))
+
+
+def _worst_prdn(recording: Recording, data: bytes, codec: Codec) -> float:
+    """A ratio promises nothing of the quality, so measure it: in stretches, to bound the memory."""
+    errors = np.zeros(len(recording.channels))
+    seconds = _CHECKED_AT_ONCE / sum(channel.rate for channel in recording.channels)
+    last = max((len(channel) - 1) / channel.rate for channel in recording.channels)
+    for start in seconds * np.arange(int(last / seconds) + 1):
+        decoded = decompress(data, codec, start=start, duration=seconds)
+        pairs = zip(recording.cut(start, seconds).channels, decoded.channels, strict=True)
+        errors += [np.square(one.samples.astype(float) - other.samples).sum() for one, other in pairs]
+    spreads = np.sqrt([variation(channel) for channel in recording.channels])
+    return max(map(percent, np.sqrt(errors), spreads))

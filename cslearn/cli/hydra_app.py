@@ -24,6 +24,20 @@ from cslearn.resources import CONF, conf_folders
 Task = Callable[[dict[str, Any], Path], Any]
 
 _PATH_KEYS = ("path", "run_dir", "resume", "weights", "dictionary")
+_HYDRA_FLAGS = (
+    *(
+        "--help",
+        "--hydra-help",
+        "--version",
+        "--cfg",
+        "--resolve",
+        "--package",
+        "--run",
+        "--multirun",
+        "--info",
+    ),
+    *("--shell-completion", "--config-path", "--config-name", "--config-dir", "--experimental-rerun"),
+)
 _KEYWORDS = ("null", "true", "false")
 
 
@@ -41,6 +55,10 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
     flags = [argument for argument in arguments if not is_override(argument) and argument != "--force"]
     if flags and not flags[0].startswith("-"):
         raise CslearnError(f"{flags[0]} is not an override. Write KEY=VALUE, such as data=mitdb.")
+    for flag, _, value in (flag.partition("=") for flag in flags if flag.startswith("--")):
+        if not any(known.startswith(flag) for known in _HYDRA_FLAGS):
+            override = f"{flag[2:].replace('-', '_')}={value or 'VALUE'}"
+            raise CslearnError(f"{config_name} has no option {flag}. It takes overrides, as in {override}.")
     if "--force" in arguments:
         overrides.append("++force=true")
     command = hydra.main(str(CONF), config_name, version_base="1.3")(_job(task, sweeping))

@@ -72,6 +72,8 @@ class Codec(ABC):
         if target.cr is None:
             return pack(metadata, self.encode(recording.channels, target, None))
         raw_bytes = sum(channel.bits * len(channel) for channel in recording.channels) / 8
+        if not raw_bytes:
+            raise CslearnError("A recording without samples has no compression ratio. Leave out --cr.")
         limit = int(min(raw_bytes / target.cr, 2**60))
         budget = limit - len(pack(metadata, []))
         for attempt in range(_SIZE_ATTEMPTS):

@@ -123,7 +123,8 @@ def typed(key: str, value: Any, default: Any) -> Any:
         return parsed
     if isinstance(default, float) and isinstance(parsed, int | float) and not isinstance(parsed, bool):
         return float(parsed)
-    raise CslearnError(f"The setting {key} takes a value like {default}, not {value}.")
+    example = f"[{value}]" if isinstance(default, list) else default
+    raise CslearnError(f"The setting {key} takes a value like {example}, not {value}.")
 
 
 @cache

@@ -34,7 +34,9 @@ class Target:
                 raise CslearnError(f"--{name} must be a positive number, not {value}.")
         largest = self.max_error
         if largest is not None and not (isinstance(largest, int | np.integer) and 0 <= largest < 2**31):
-            raise CslearnError(f"--max-error must be a whole number of counts, 0 or more, not {largest}.")
+            raise CslearnError(
+                f"--max-error must be a whole number of counts from 0 to 2**31 - 1, not {largest}."
+            )
 
     @property
     def exact(self) -> bool:

@@ -147,7 +147,7 @@ class _Blocks(Sequence[bytes]):
                 if _checksum(stored[:size], number) == stored[size:]:
                     return stored[:size]
         raise DamagedError(
-            f"Block {number} fails its checksum: the file is damaged. --salvage recovers the others."
+            f"Block {number} fails its checksum: the file is damaged. --salvage recovers any sound blocks."
         )
 
 

@@ -87,7 +87,7 @@ TARGETS = [
 @given(recordings(), st.sampled_from(TARGETS))
 def test_any_counts_at_any_rate_keep_the_promise_without_the_fallback(beat, recording, target):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cslearn.codecs.beat.codec._smaller", lambda ours, _: ours)
+        patch.setattr("cslearn.codecs.beat.choice.smaller", lambda ours, _: ours)
         assert_kept(beat, recording, target)
 
 
@@ -189,10 +189,55 @@ def test_damage_to_a_lossless_file_costs_only_some_minutes():
     assert np.array_equal(saved.samples[~saved.missing], recording.channels[0].samples[~saved.missing])
 
 
+@pytest.mark.parametrize(("factor", "shift"), [(16, 0), (256, 7), (13.37, -9), (1.5, 0)])
+def test_counts_that_are_never_used_cost_little(beat, factor, shift):
+    plain = replace(synthetic.ecg(60), missing=np.arange(21600) % 9000 < 50, bits=32)
+    spread = replace(plain, samples=np.rint(plain.samples * factor).astype(int) + shift)
+    lossless = len(assert_kept(beat, Recording((spread,)), Target()))
+    assert lossless < 1.03 * size("beat", Recording((plain,)), Target())
+    for target in (Target(max_error=1), Target(prdn=0.05), Target(cr=4)):
+        assert len(assert_kept(beat, Recording((spread,)), target)) <= lossless
+
+
+def test_a_looser_target_never_costs_much_more():
+    recording = synthetic.recording(synthetic.ecg(60))
+    sizes = np.array([size("beat", recording, Target(prdn=prdn)) for prdn in (3, 5, 9, 15, 30, 60)])
+    assert np.all(sizes[1:] < 1.1 * sizes[:-1])
+
+
+def test_a_higher_ratio_loses_quality_without_a_cliff(beat):
+    channel = synthetic.ecg(60)
+    for prdn in (6, 12, 24):
+        # A size is planned before the header is deflated, so a few bytes of it go unused.
+        ratio = len(channel) * 11 / 8 / (size("beat", Recording((channel,)), Target(prdn=prdn)) + 16)
+        decoded = beat.decompress(beat.compress(Recording((channel,)), Target(cr=ratio)))
+        assert synthetic.prdn(channel, decoded.channels[0]) < 1.4 * prdn
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_ratio_gives_channels_of_every_kind_a_like_error(beat, order):
+    flat = Channel("flat", np.full(30000, 77), 1000, bits=24)
+    recording = Recording((synthetic.ecg(30, noise=0.02), synthetic.ppg(30), flat)[::order])
+    data = assert_kept(beat, recording, Target(cr=60))
+    ecg, ppg, level = beat.decompress(data).channels[::order]
+    errors = synthetic.prdn(recording.channels[::order][0], ecg), synthetic.prdn(recording.channels[1], ppg)
+    assert max(errors) < 1.3 * min(errors)
+    assert level == flat
+    assert len(data) > 0.93 * sum(one.bits * len(one) for one in recording.channels) / 8 / 60
+
+
+def test_the_highest_ratio_on_offer_keeps_the_mean():
+    recording = synthetic.recording()
+    with pytest.raises(CslearnError) as refusal:
+        cslearn.compress(recording, cr=1e9)
+    data = cslearn.compress(recording, cr=float(str(refusal.value).split()[-3]))
+    assert synthetic.prdn(recording.channels[0], cslearn.decompress(data).channels[0]) < 101
+
+
 def test_a_setting_out_of_range_and_foreign_weights_are_refused(beat):
     with pytest.raises(CslearnError, match="classes of beat runs from 0 to 31"):
         cslearn.load_model("beat", classes=32)
-    for seconds in (0, "long", "nan", True):
+    for seconds in (-1, "long", "nan", True):
         with pytest.raises(CslearnError, match="block_seconds"):
             cslearn.load_model("beat", block_seconds=seconds)
     with pytest.raises(CslearnError, match="lack the beat network"):

@@ -1,6 +1,7 @@
 """Stored `beat` files give the same integers for good, on any processor. Add files; never remake one.
 
 They hold synthetic signals: six leads with hum, two kinds of beat and a swinging height, and a pulse wave.
+One has leads that use only some counts.
 """
 
 import hashlib

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cslearn.codecs.beat import wavelet
-from cslearn.codecs.beat.fixed import FRACTION, Integers, pooled, resized, shifted, to_steps
+from cslearn.codecs.beat.fixed import UNIT, Integers, pooled, resized, shifted, to_steps
 from cslearn.codecs.beat.link import NOTHING, Context, Link
 from cslearn.codecs.beat.network import BANDS, Guide
 from cslearn.codecs.beat.series import Decoded
@@ -72,9 +72,9 @@ def code_bands(
         expected, varying = (to_steps(hint[number], knob) for hint in hints) if hints else (None, None)
         others = [lead[number] for lead in reversed(earlier)]
         regressors, mean = [other.decoded.values for other in others], 0
-        if low is None:
-            mean = link.signed(int(wanted.mean()) >> FRACTION + 1 if target else 0, "mean") << FRACTION + 1
-        else:
+        if low is None and layout.templates:
+            mean = link.signed(round(wanted.mean() / (2 * UNIT)) if target else 0, "mean") * 2 * UNIT
+        elif low is not None:
             ripple = resized(ripples(low), length)
             regressors = [ripple, shifted(ripple, 1), shifted(ripple, -1), *regressors]
         phases = None

@@ -1,12 +1,14 @@
 """One block of a group of leads: choosing its path and prediction, and reading it back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cslearn.codecs.beat import exact, lossy, prediction, water
 from cslearn.codecs.beat.bands import Layout
+from cslearn.codecs.beat.fitting import LevelRule
 from cslearn.codecs.beat.fixed import Floats, Integers
 from cslearn.codecs.beat.link import Receiver, Sender
 from cslearn.codecs.beat.lossy import Original
@@ -15,7 +17,10 @@ from cslearn.codecs.beat.prediction import Prediction
 
 _LOWEST_LEVEL = 0.1  # counts; below it a decoder gives back the very samples
 _NEARLY_EXACT = 0.1  # a mean squared error below which the exact path may be the smaller
-_NEARLY_EXACT_BITS = 1.5  # a sample; with less, no signal that has any noise is worth trying exactly
+_COARSENINGS = 1.5 ** np.arange(10)
+# Beats that take a modest share of a size limit stay as they are, and ones that crowd it never do.
+_MODEST, _CROWDING = 0.5, 0.9
+_LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error would be lost altogether
 
 
 def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
@@ -54,44 +59,50 @@ class BlockEncoder:
 
         Each lead's water level is in proportion to its entry in `spreads`.
         """
-        if (
-            8 * limit > _NEARLY_EXACT_BITS * self.original.samples.size
-            and len(payload := self.exactly(1)) <= limit
-        ):
-            return payload, np.zeros(len(spreads))
         relative = spreads / spreads.max()
 
-        def levels_for(residual: Floats) -> Floats:
+        def levels_for(coarser: float, residual: Floats, _: float) -> Floats:
             parts = [water.curves(row, self.layout.rate) for row in residual / relative[:, None]]
-            return water.total(parts).level_for_bits(8 * limit) * relative
+            return coarser * water.total(parts).level_for_bits(8 * limit) * relative
 
-        options = self._propose(False, levels_for, self.settings)
-        results = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
+        def rank(result: tuple[bytes, list[float]]) -> tuple[int, float]:
+            return max(len(result[0]), limit), np.sum(result[1] / relative**2)
+
+        results: list[tuple[bytes, list[float]]] = []
+        # The level is guessed as if beats were free. Where they crowd the rest out, they get a coarser one.
+        for coarser in _COARSENINGS:
+            options = self._propose(False, partial(levels_for, coarser), self.settings)
+            tried = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
+            results.append(min(tried, key=rank))
+            link, predicted = options[0]
+            share = 0 if predicted.beats is None else len(link.payload()) / max(limit, 1)
+            if share < _MODEST or (share < _CROWDING and min(results, key=rank) is not results[-1]):
+                break
         if all(len(payload) > limit for payload, _ in results):
-            (bare,) = self._propose(False, levels_for, {"classes": 0, "tones": 0})
+            (bare,) = self._propose(False, partial(levels_for, 1), {"classes": 0, "tones": 0})
             results.append(lossy.within_size(*bare, self.layout, self.original, limit))
-        payload, errors = min(
-            results, key=lambda one: (max(len(one[0]), limit), np.sum(one[1] / relative**2))
-        )
+        payload, errors = min(results, key=rank)
         return payload, np.array(errors)
 
     def predictions(self, limits: Sequence[float]) -> list[tuple[Sender, Prediction]]:
         """Return the lossy predictions worth trying for these errors."""
+        loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
+        planned = np.minimum(limits, loosest)
 
-        def levels_for(residual: Floats) -> Floats:
-            pairs = zip(residual, limits, strict=True)
-            return np.array([water.curves(row, self.layout.rate).level_for_error(at) for row, at in pairs])
+        def levels_for(residual: Floats, roundings: float) -> Floats:
+            pairs = zip((water.curves(row, self.layout.rate) for row in residual), planned, strict=True)
+            return np.array([curve.level_for_error(limit, roundings) for curve, limit in pairs])
 
         return self._propose(False, levels_for, self.settings)
 
     def exact_links(self, width: int) -> list[Sender]:
-        options = self._propose(True, lambda residual: exact.levels_for(residual, width), self.settings)
+        options = self._propose(True, lambda residual, _: exact.levels_for(residual, width), self.settings)
         for link, predicted in options:
             exact.code_samples(link, predicted, self.layout, self.original.samples, width)
         return [link for link, _ in options]
 
     def _propose(
-        self, is_exact: bool, levels_for: Callable[[Floats], Floats], settings: Mapping[str, Any]
+        self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]
     ) -> list[tuple[Sender, Prediction]]:
         link, samples = Sender(self.networks), self.original.samples
         link.bits(is_exact, 1)
@@ -99,7 +110,7 @@ class BlockEncoder:
         ranges = np.ptp(samples, axis=1)
         lowest = np.maximum(_LOWEST_LEVEL, 1e-5 * ranges)
 
-        def bounded_levels(residual: Floats) -> Floats:
-            return np.clip(levels_for(residual), lowest, 64 * ranges + 1).astype(np.float32)
+        def bounded_levels(residual: Floats, roundings: float) -> Floats:
+            return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
 
         return prediction.propose(link, samples, self.layout, bounded_levels, settings)

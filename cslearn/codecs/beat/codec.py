@@ -1,27 +1,26 @@
 """The `beat` codec: a model for each kind of channel, and `wavelet` wherever that is smaller."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.beat import block
+from cslearn.codecs.beat import block, choice, counts
 from cslearn.codecs.beat.bands import Layout
-from cslearn.codecs.beat.group import MOST_BLOCK_SAMPLES, Group, size_of
+from cslearn.codecs.beat.group import MOST_BLOCK_SAMPLES, Group
 from cslearn.codecs.beat.link import checked
 from cslearn.codecs.beat.network import Network, load_networks
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build, load_weights
 from cslearn.codecs.target import Target
-from cslearn.coding.binary import Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.errors import CslearnError
-from cslearn.parallel import serial_blas, thread_map
+from cslearn.parallel import serial_blas
 from cslearn.recording import Channel
 from cslearn.transforms.beats import is_pulse_wave
 
@@ -56,33 +55,17 @@ class BeatCodec(Codec):
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         groups = list(self._groups(channels, target))
         with serial_blas:
-            return self._smallest(groups) if budget is None else self._within_size(groups, budget)
+            return choice.smallest(groups) if budget is None else choice.within_size(groups, budget)
 
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
     ) -> NDArray:
         leads = checked(len(channels), MOST_LEADS)
         checked(leads * length, MOST_BLOCK_SAMPLES)
-        return block.decode(self.networks, payload, leads, Layout(length, channels[0].rate))
-
-    def _smallest(self, groups: Sequence[Group]) -> list[Stream]:
-        jobs: list[Callable[[], list[Stream]]] = []
-        for group in groups:
-            jobs += [group.encode, partial(group.encode_with, self._wavelet)]
-        # Groups of several blocks keep the cores busy by themselves.
-        spread = all(len(group.starts) <= 1 for group in groups)
-        results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
-        pairs = zip(results[::2], results[1::2], strict=True)
-        return [stream for ours, theirs in pairs for stream in _smaller(ours, theirs)]
-
-    def _within_size(self, groups: Sequence[Group], budget: int) -> list[Stream]:
-        streams: list[Stream] = []
-        bits_left = sum(group.bits for group in groups)
-        for group in groups:
-            share = (budget - size_of(streams)) * group.bits // max(bits_left, 1)
-            streams += group.within_size(self._wavelet, max(share, 0))
-            bits_left -= group.bits
-        return streams
+        rows = block.decode(self.networks, payload, leads, Layout(length, channels[0].rate))
+        for row, used in zip(rows, counts.from_setup(setup, leads) if setup else [], strict=False):
+            row[:] = used.samples(row)
+        return rows
 
     def _groups(self, channels: Sequence[Channel], target: Target) -> Iterator[Group]:
         kinds = defaultdict(list)
@@ -91,22 +74,16 @@ class BeatCodec(Codec):
         for (pulses, _, _), members in kinds.items():
             model = self._models[pulses]
             for indices in np.array_split(members, -(-len(members) // self.settings["leads"])):
-                yield Group(model, model.networks, {at: channels[at] for at in indices.tolist()}, target)
+                chosen = {index: channels[index] for index in indices.tolist()}
+                yield Group(model, model.networks, self._wavelet, chosen, target)
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
     for key, (low, high) in LIMITS.items():
         if not low <= settings[key] <= high:
             raise CslearnError(f"The setting {key} of beat runs from {low} to {high}, not {settings[key]}.")
-    seconds = settings["block_seconds"]
-    if seconds is not None and not (type(seconds) in (int, float) and seconds > 0):
-        raise CslearnError(f"The setting block_seconds of beat is a positive number or null, not {seconds}.")
-
-
-def _smaller(ours: list[Stream], theirs: list[Stream]) -> list[Stream]:
-    """Their part of the header may deflate to nearly nothing, so ours must win without it."""
-    described = sum(len(bytes(stream.describe(Writer()))) for stream in theirs)
-    return ours if size_of(ours) < size_of(theirs) - described else theirs
+    if not settings["block_seconds"] >= 0:
+        raise CslearnError(f"The setting block_seconds must be 0 or more, not {settings['block_seconds']}.")
 
 
 def _is_pulse_wave(channel: Channel) -> bool:

@@ -14,6 +14,9 @@ from cslearn.codecs.beat.rhythm import MOST_CLASSES, MOST_GRAIN, MOST_SHAPES, MO
 from cslearn.codecs.beat.water import STEP_PER_LEVEL
 from cslearn.transforms.beats import find_beats, smooth
 
+# Gives each lead's water level, from a residual and how many more numbers each lead's beats will round.
+LevelRule = Callable[[Floats, float], Floats]
+
 FEWEST_BEATS = 4
 LOWEST_RATE = 20  # Hz
 # These were chosen on validation records.
@@ -24,6 +27,7 @@ _GRAIN = 3.0  # the error that moving a beat by one grain makes
 _ROUNDS, _ITERATIONS = 3, 3
 _FREEDOMS_A_SECOND = 90
 _RIDGE = 0.3
+_PER_BEAT, _PER_TEMPLATE = 2, 100  # numbers that are rounded
 
 
 class BeatFit:
@@ -49,16 +53,23 @@ class BeatFit:
         peaks = find_beats(signal, rate) if rate >= LOWEST_RATE else np.zeros(0, np.int64)
         return cls(signal, rate, levels, peaks) if len(peaks) >= FEWEST_BEATS else None
 
+    @property
+    def roundings(self) -> float:
+        """Guess how many numbers of the beats add to each lead's error. Without them, a residual that is
+        within the target already would set the level so high that the beats themselves are lost.
+        """
+        return _PER_TEMPLATE + _PER_BEAT * len(self.starts) / len(self.signal)
+
     def residual(self) -> Floats:
         return self.signal - self._place(self.design @ self.templates)
 
-    def refine(self, levels_for: Callable[[Floats], Floats], classes: int, shapes: int) -> Rhythm | None:
+    def refine(self, levels_for: LevelRule, classes: int, shapes: int) -> Rhythm | None:
         """Return the rhythm with at most so many classes and shapes, or None if beats do not pay."""
         columns = max(self.length // self.width, 1)
         classes = min(classes, MOST_CLASSES, columns)
         for number in range(_ROUNDS):
             residual = self.residual()
-            self.levels = levels_for(residual) if number else self.levels
+            self.levels = levels_for(residual, self.roundings) if number else self.levels
             self.whitener = whitening.design(self.signal, residual, self.levels, self.rate)
             if not self._regroup(residual, classes if number == 0 else 0, min(shapes, MOST_SHAPES, columns)):
                 return None

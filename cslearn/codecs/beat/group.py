@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cslearn.codecs.base import Codec
 from cslearn.codecs.beat import water
 from cslearn.codecs.beat.block import BlockEncoder
+from cslearn.codecs.beat.counts import counts_of, to_setup
 from cslearn.codecs.beat.lossy import Original
 from cslearn.codecs.beat.network import Network
 from cslearn.codecs.target import Target, allowed_error, variation
@@ -21,21 +22,21 @@ from cslearn.recording import Channel
 Result = TypeVar("Result")
 
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
-_EXACT_BLOCK = 2**17
+_LOSSY_BLOCK, _EXACT_BLOCK = 2**19, 2**17
 _LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
 
-def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float | None = None) -> int:
+def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float = 0) -> int:
     """Templates are paid for once a block, so blocks are long, except where short ones are worth more.
 
     Exact files hardly notice the templates, and lose less to damage. A stretch of a long file decodes sooner.
     """
-    longest = min(MOST_BLOCK_SAMPLES // max(leads, 2), _EXACT_BLOCK if exact else MOST_BLOCK_SAMPLES)
+    longest = min(MOST_BLOCK_SAMPLES // leads, _EXACT_BLOCK if exact else _LOSSY_BLOCK)
     if length > _LONG_SECONDS * rate:
         longest = min(longest, max(int(_SHORT_SECONDS * rate), _SHORTEST_BLOCK))
-    if seconds is not None:
+    if seconds:
         longest = int(min(longest, max(seconds * rate, _FEWEST_ASKED)))
     blocks = max(-(-length // longest), 1)
     return max(-(-length // blocks), 1)
@@ -52,18 +53,25 @@ class Group:
         self,
         codec: Codec,
         networks: Mapping[str, Network],
+        fallback: Codec,
         channels: Mapping[int, Channel],
         target: Target,
     ) -> None:
-        self.codec, self.networks, self.target = codec, networks, target
+        self.codec, self.networks, self.fallback, self.target = codec, networks, fallback, target
         self.indices, self.channels = tuple(channels), list(channels.values())
         self.infos = [ChannelInfo.of(channel) for channel in self.channels]
-        self.bits = sum(channel.bits * len(channel) for channel in self.channels)
         first, exact = self.channels[0], target.prdn is None and target.cr is None
         self.block_length = block_length(
             len(first), first.rate, len(channels), exact, codec.settings["block_seconds"]
         )
         self.starts = range(0, len(first), self.block_length)
+        self.lossless = exact and not target.max_error
+        self.counts = [counts_of(channel) for channel in self.channels] if self.lossless else []
+        self.setup = to_setup(self.counts)
+
+    def aiming_at(self, target: Target) -> "Group":
+        channels = dict(zip(self.indices, self.channels, strict=True))
+        return Group(self.codec, self.networks, self.fallback, channels, target)
 
     def encode(self) -> list[Stream]:
         """Meet a target that is not a size."""
@@ -72,23 +80,24 @@ class Group:
         width = 2 * int(self.target.max_error or 0) + 1
         return self._streams(self._each_block(lambda _, encoder: encoder.exactly(width)))
 
-    def encode_with(self, other: Codec, budget: int | None = None) -> list[Stream]:
-        streams = other.encode(self.channels, self.target, budget)
+    def fall_back(self, budget: int | None = None) -> list[Stream]:
+        streams = self.fallback.encode(self.channels, self.target, budget)
         return [replace(one, channels=tuple(self.indices[at] for at in one.channels)) for one in streams]
 
-    def within_size(self, other: Codec, budget: int) -> list[Stream]:
-        """Return the streams that fit with the least error, ours or `other`'s; or else the smallest."""
+    def within_size(self, budget: int) -> list[Stream]:
+        """Return the streams that fit with the least error, ours or the fallback's; or else the smallest."""
         variations = np.array([variation(channel) for channel in self.channels]) + 1
         spreads = np.sqrt(variations)
         limits = self._byte_limits(budget, spreads)
         results = self._each_block(lambda number, encoder: encoder.within_size(limits[number], spreads))
-        ours, theirs = self._streams([payload for payload, _ in results]), self.encode_with(other, budget)
-        errors = sum(errors for _, errors in results), self._errors_of(other, theirs)
+        ours, theirs = self._streams([payload for payload, _ in results]), self.fall_back(budget)
+        errors = sum(errors for _, errors in results), self._errors_of(theirs)
         ranks = [
             (max(size_of(streams), budget), np.sum(error / variations), size_of(streams))
             for streams, error in zip((ours, theirs), errors, strict=True)
         ]
-        return ours if ranks[0] <= ranks[1] else theirs
+        useless = np.any(errors[1] > variations)  # worse than the mean, which ours always keeps
+        return ours if useless or ranks[0] <= ranks[1] else theirs
 
     def _byte_limits(self, budget: int, spreads: NDArray) -> list[int]:
         """Share what the framing leaves of the budget among the blocks, as one step for them all would."""
@@ -120,10 +129,10 @@ class Group:
 
         return self._each_block(of_block)
 
-    def _errors_of(self, codec: Codec, streams: Sequence[Stream]) -> NDArray:
+    def _errors_of(self, streams: Sequence[Stream]) -> NDArray:
         errors = np.zeros(len(self.channels))
         for lead, stream in enumerate(streams):
-            decoder, info = codec.decoder_for(stream.method, stream.fingerprint), self.infos[lead]
+            decoder, info = self.fallback.decoder_for(stream.method, stream.fingerprint), self.infos[lead]
             for number, payload in enumerate(stream.blocks):
                 start = number * stream.block_length
                 piece = self.channels[lead].cut(start, start + stream.block_length)
@@ -135,6 +144,8 @@ class Group:
         def run(number: int) -> Result:
             start, stop = self.starts[number], self.starts[number] + self.block_length
             samples = np.array([channel.filled(start, stop) for channel in self.channels], np.int64)
+            for row, used in zip(samples, self.counts if self.setup else [], strict=False):
+                row[:] = used.ranks(row)
             known = np.array([~channel.missing[start:stop] for channel in self.channels])
             original = Original(samples, known, self.infos)
             return work(number, BlockEncoder(self.networks, self.codec.settings, original))
@@ -143,4 +154,4 @@ class Group:
 
     def _streams(self, blocks: Sequence[bytes]) -> list[Stream]:
         codec = self.codec
-        return [Stream(codec.method, codec.fingerprint, self.indices, self.block_length, b"", blocks)]
+        return [Stream(codec.method, codec.fingerprint, self.indices, self.block_length, self.setup, blocks)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cslearn.codecs.beat import postfilter
 from cslearn.codecs.beat.bands import Band, Layout, code_bands
-from cslearn.codecs.beat.fixed import COARSEST, FINEST, FRACTION, OCTAVE, Integers, rounded_shift
+from cslearn.codecs.beat.fixed import COARSEST, FINEST, FRACTION, OCTAVE, UNIT, Integers, rounded_shift
 from cslearn.codecs.beat.link import Link, Sender, checked
 from cslearn.codecs.beat.network import POSTFILTER
 from cslearn.codecs.beat.prediction import Prediction
@@ -41,19 +41,23 @@ class Lead:
         beats = prediction.beats
         self.layout = layout if beats is None else replace(layout, since=beats.since)
         self.total, self.usual = prediction.total[lead], prediction.knobs[lead]
-        self.target = [] if samples is None else layout.analyse((samples << FRACTION) - self.total)
+        self.mean, self.target = 0, []  # the mean is in counts, so that the coarsest step keeps it too
+        if samples is not None:
+            left = (samples << FRACTION) - self.total
+            self.mean = round(left.mean() / UNIT)
+            self.target = layout.analyse(left - self.mean * UNIT)
         self.hints = None
         if beats is not None:
             self.hints = layout.analyse(beats.expected[lead]), layout.analyse(beats.varying[lead])
 
     def code(self, link: Link, knob: int, earlier: Sequence[Sequence[Band]]) -> tuple[list[Band], int]:
         knob = checked(self.usual + link.signed(knob - self.usual, "knob"), COARSEST)
+        self.mean = link.signed(self.mean, "level")
         return code_bands(link, self.layout, knob, self.target, self.hints, earlier), knob
 
     def counts(self, link: Link, bands: Sequence[Band], knob: int) -> Integers:
-        return rounded_shift(
-            self.total + postfilter.restore(bands, knob, link.networks[POSTFILTER]), FRACTION
-        )
+        restored = postfilter.restore(bands, knob, link.networks[POSTFILTER])
+        return self.mean + rounded_shift(self.total + restored, FRACTION)
 
 
 def receive(link: Link, prediction: Prediction, layout: Layout) -> Integers:

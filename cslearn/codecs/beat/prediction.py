@@ -1,13 +1,13 @@
 """What both paths take away from a block first: its tones and its beats."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cslearn.codecs.beat import water
 from cslearn.codecs.beat.bands import Layout
-from cslearn.codecs.beat.fitting import BeatFit
+from cslearn.codecs.beat.fitting import BeatFit, LevelRule
 from cslearn.codecs.beat.fixed import COARSEST, UNIT, Floats, Integers, bounded, knob_for
 from cslearn.codecs.beat.link import Link, Sender, checked
 from cslearn.codecs.beat.rhythm import Beats, code_rhythm
@@ -34,7 +34,7 @@ def propose(
     link: Sender,
     samples: Integers,
     layout: Layout,
-    levels_for: Callable[[Floats], Floats],
+    levels_for: LevelRule,
     settings: Mapping[str, Any],
 ) -> list[tuple[Sender, Prediction]]:
     """Return the predictions worth trying, each with a link that holds it: with beats, without, or both.
@@ -44,9 +44,9 @@ def propose(
     signal = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
     hummed, rhythm = signal, None
     for _ in range(2):  # beats that are found under hum lock onto it and take a part, so look again without
-        fit = BeatFit.start(signal, layout.rate, levels_for(signal)) if settings["classes"] else None
+        fit = BeatFit.start(signal, layout.rate, levels_for(signal, 0)) if settings["classes"] else None
         residual = signal if fit is None else fit.residual()
-        levels = levels_for(residual)
+        levels = levels_for(residual, 0 if fit is None else fit.roundings)
         found = find_tones(residual + (hummed - signal), levels, layout.rate, settings["tones"])
         hum = _code_tones(link.fork(), _knobs(levels), found, layout)[1]
         signal = hummed - (hum / UNIT).astype(np.float32)

@@ -25,8 +25,9 @@ class Curves(NamedTuple):
     errors: Floats
     bits: Floats
 
-    def level_for_error(self, error: float) -> float:
-        return float(2 ** np.interp(error, self.errors, np.log2(LEVELS)))
+    def level_for_error(self, error: float, others: float = 0) -> float:
+        """`others` counts further numbers that are coded whatever the level, and so each add its square."""
+        return float(2 ** np.interp(error, self.errors + others * LEVELS**2, np.log2(LEVELS)))
 
     def level_for_bits(self, bits: float) -> float:
         return float(2 ** np.interp(-bits, -self.bits, np.log2(LEVELS)))
