@@ -25,18 +25,9 @@ Task = Callable[[dict[str, Any], Path], Any]
 
 _PATH_KEYS = ("path", "run_dir", "resume", "weights", "dictionary")
 _HYDRA_FLAGS = (
-    *(
-        "--help",
-        "--hydra-help",
-        "--version",
-        "--cfg",
-        "--resolve",
-        "--package",
-        "--run",
-        "--multirun",
-        "--info",
-    ),
-    *("--shell-completion", "--config-path", "--config-name", "--config-dir", "--experimental-rerun"),
+    *("--help", "--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run", "--multirun"),
+    *("--info", "--shell-completion", "--config-path", "--config-name", "--config-dir"),
+    "--experimental-rerun",
 )
 _KEYWORDS = ("null", "true", "false")
 

@@ -68,7 +68,7 @@ def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = F
     writer = WRITERS[path.suffix.lower()]
     if writer != "edf.writer" and not any(len(channel) for channel in recording.channels):
         mend = " Write .edf to keep its annotations." if recording.annotations else ""
-        raise CslearnError(f"{path} would be empty, since the recording has no samples.{mend}")
+        raise CslearnError(f"{path} would be empty, since there are no samples to write.{mend}")
     with staged(path.parent, force=force) as scratch:
         importlib.import_module(f"cslearn.formats.{writer}").write(recording, scratch / path.name)
 

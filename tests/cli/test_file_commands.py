@@ -52,6 +52,19 @@ def test_a_promise_holds_in_every_output_format(run, suffix):
     assert 3 < 100 * np.linalg.norm(original - decoded) / np.linalg.norm(original - original.mean()) <= 4
 
 
+def test_a_ratio_reports_the_worst_channels_prdn(run, folder, monkeypatch):
+    monkeypatch.setattr("cslearn.cli.compress._CHECKED_AT_ONCE", 1001)
+    output = run("compress", "r.hea", "a.csl", "--cr", 20)[1]
+    decoded = cslearn.decompress((folder / "a.csl").read_bytes())
+    assert f"PRDN up to {max(map(synthetic.prdn, RECORDING.channels, decoded.channels)):.3g}" in output
+
+
+def test_a_flag_in_place_of_an_override_is_explained(run):
+    status, _, errors = run("evaluate", "--max-error=5")
+    assert status
+    assert "as in max_error=5" in errors
+
+
 def test_start_and_duration_give_that_stretch_with_its_own_start_time(run):
     assert run("decompress", "r.csl", "a.hea", "--start", "0:02.5", "--duration", 3, "--channels", 1)[0] == 0
     stretch = wfdb.rdrecord("a")
