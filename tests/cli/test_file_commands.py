@@ -183,12 +183,12 @@ def test_info_lists_the_channels(run, name):
 
 
 def test_info_describes_a_sensors_packets(run):
-    golden = Path(__file__).parents[1] / "firmware/golden"
-    assert "packets. " in run("info", golden / "elm.packets")[2]
-    facts = json.loads(
-        run("info", golden / "elm.packets", "--model", golden / "elm.safetensors", "--json")[1]
-    )
-    assert (facts["kind"], facts["channels"][0]["samples"]) == ("packets", len(np.load(golden / "elm.npy")))
+    packets = Path(__file__).parents[1] / "firmware/golden/elm.packets"
+    model = "--model", packets.with_suffix(".safetensors")
+    assert "packets. " in run("info", packets)[2]
+    facts = json.loads(run("info", packets, *model, "--json")[1])
+    assert run("decompress", packets, "a.npy", *model)[0] == 0
+    assert (facts["kind"], facts["channels"][0]["samples"]) == ("packets", len(np.load("a.npy")))
 
 
 def test_info_describes_methods_and_models(run):
