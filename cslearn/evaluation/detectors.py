@@ -23,6 +23,8 @@ _PEAK_SECONDS, _PULSE_SECONDS, _OFFSET = 0.111, 0.667, 0.02
 _REFRACTORY_SECONDS = 0.3
 # A beat is compared with this many before it, so that alternating shapes still find their like.
 _NEIGHBOURS = 4
+_QUIET = 0.1  # of the tallest QRS complexes
+_LONGEST_PAUSE, _RUN_UP = 1.5, 0.25  # seconds
 _SHAPE_SPAN = {"ecg": (-0.25, 0.4), "ppg": (-0.5, 0.9)}
 
 
@@ -55,7 +57,16 @@ def detect(values: Values, rate: float, kind: str) -> Indices:
         return _detect_pulses(values, rate)
     from sleepecg import detect_heartbeats  # slow to import, and PPG does without it
 
-    return np.asarray(detect_heartbeats(values - values[0], rate), np.int64)
+    start = _lead_in(values, rate)
+    start = 0 if obstacle(len(values) - start, rate, kind) else start
+    return start + np.asarray(detect_heartbeats(values[start:] - values[start], rate), np.int64)
+
+
+def _lead_in(values: Values, rate: float) -> int:
+    """Return the length of a nearly flat start, from whose ripple the detector would take its thresholds."""
+    swings = np.abs(band_pass(values, rate, *QRS_BAND))
+    first = int(np.argmax(swings > _QUIET * np.quantile(swings, 0.99)))
+    return first - round(_RUN_UP * rate) if first > _LONGEST_PAUSE * rate else 0
 
 
 def match(first: Values, second: Values) -> tuple[Indices, Indices]:

@@ -199,6 +199,21 @@ def test_counts_that_are_never_used_cost_little(beat, factor, shift):
         assert len(assert_kept(beat, Recording((spread,)), target)) <= lossless
 
 
+def test_baseline_wander_does_not_cost_the_beats_their_shape(beat, monkeypatch):
+    clean = synthetic.ecg(120)
+    wander = np.rint(400 * np.sin(np.arange(len(clean)) / 2000)).astype(np.int32)
+    recording = Recording((replace(clean, samples=clean.samples + wander),))
+    places = np.rint(360 * synthetic.beat_times(120)[1:-1]).astype(int)[:, None] + np.arange(-90, 144)
+
+    def error_of_the_mean_beat():
+        decoded = beat.decompress(assert_kept(beat, recording, Target(prdn=5))).channels[0]
+        return (decoded.samples - recording.channels[0].samples)[places].mean(axis=0).std()
+
+    careful = error_of_the_mean_beat()
+    monkeypatch.setattr("cslearn.codecs.beat.block._caution", lambda *_: 1.0)
+    assert careful < 0.6 * error_of_the_mean_beat()
+
+
 def test_a_looser_target_never_costs_much_more():
     recording = synthetic.recording(synthetic.ecg(60))
     sizes = np.array([size("beat", recording, Target(prdn=prdn)) for prdn in (3, 5, 9, 15, 30, 60)])

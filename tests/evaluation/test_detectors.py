@@ -70,3 +70,10 @@ def test_there_are_as_many_pulses_as_r_peaks_in_bidmc(data_root, name):
     pleth, lead = cslearn.read(data_root / "bidmc" / name, channels=["PLETH", "II"]).channels
     pulses, beats = detect(pleth.physical(), 125, "ppg"), detect(lead.physical(), 125, "ecg")
     assert len(pulses) == pytest.approx(len(beats), rel=0.04)  # not every beat leaves a pulse to find
+
+
+def test_ripple_on_a_flat_start_does_not_set_the_thresholds():
+    values = synthetic.ecg(20).samples.astype(float)
+    ripple = values[0] + np.random.default_rng(0).integers(-1, 2, 4 * 360)
+    found = detect(np.append(ripple, values), 360, "ecg") / 360 - 4
+    np.testing.assert_allclose(found, synthetic.beat_times(20), atol=0.03)

@@ -71,6 +71,18 @@ def test_whole_beats_do_not_depend_on_the_sensors_rate_gain_or_offset():
     assert first @ second > 0.995
 
 
+def test_marks_on_t_waves_and_odd_beats_give_no_features(monkeypatch):
+    channel, times = heartbeat(0, 0), synthetic.beat_times(14)
+    beats = len(extract(channel, "ecg")[WHOLE])
+    odd = round(times[5] * 250)
+    channel.samples[odd + 20 : odd + 50] -= 400
+    marks = np.sort(np.rint(250 * np.append(times, times[:-1] + 0.26)).astype(int))
+    monkeypatch.setattr("cslearn.evaluation.biometrics.features.detect", lambda *_: marks)
+    found = extract(channel, "ecg")[WHOLE]
+    assert beats - 3 <= len(found) < beats + 1
+    assert np.min(found @ found[0]) > 0.98
+
+
 def test_only_the_honest_protocol_sees_through_a_trait_of_the_session():
     rng = np.random.default_rng(0)
     first, second = (

@@ -14,12 +14,14 @@ from cslearn.codecs.beat.link import Receiver, Sender
 from cslearn.codecs.beat.lossy import Original
 from cslearn.codecs.beat.network import Network
 from cslearn.codecs.beat.prediction import Prediction
+from cslearn.transforms.beats import smooth
 
 _LOWEST_LEVEL = 0.1  # counts; below it a decoder gives back the very samples
 _NEARLY_EXACT = 0.1  # a mean squared error below which the exact path may be the smaller
 _COARSENINGS = 1.5 ** np.arange(10)
 # Beats that take a modest share of a size limit stay as they are, and ones that crowd it never do.
 _MODEST, _CROWDING = 0.5, 0.9
+_STEADY_SHARE, _MOST_CAUTION = 0.25, 0.04  # of the variance, and of the error
 _LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error would be lost altogether
 
 
@@ -87,13 +89,15 @@ class BlockEncoder:
     def predictions(self, limits: Sequence[float]) -> list[tuple[Sender, Prediction]]:
         """Return the lossy predictions worth trying for these errors."""
         loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
-        planned = np.minimum(limits, loosest)
+        cautions = np.array([_caution(row, self.layout.rate) for row in self.original.samples])
+        planned = np.minimum(cautions * limits, loosest)
 
         def levels_for(residual: Floats, roundings: float) -> Floats:
             pairs = zip((water.curves(row, self.layout.rate) for row in residual), planned, strict=True)
             return np.array([curve.level_for_error(limit, roundings) for curve, limit in pairs])
 
-        return self._propose(False, levels_for, self.settings)
+        options = self._propose(False, levels_for, self.settings)
+        return options[:1] if cautions.min() < 1 else options  # with beats, even if that is the larger
 
     def exact_links(self, width: int) -> list[Sender]:
         options = self._propose(True, lambda residual, _: exact.levels_for(residual, width), self.settings)
@@ -114,3 +118,12 @@ class BlockEncoder:
             return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
 
         return prediction.propose(link, samples, self.layout, bounded_levels, settings)
+
+
+def _caution(samples: Integers, rate: float) -> float:
+    """Return the share of a lead's allowed error for which to fit its beats.
+
+    Baseline wander swells the variance, and with it a PRDN's allowance, until the beats would be lost in it.
+    """
+    steady = np.var(samples - smooth(samples.astype(float), int(min(rate, len(samples)))))
+    return float(np.clip((steady + 1) / (_STEADY_SHARE * samples.var() + 1), _MOST_CAUTION, 1))

@@ -31,7 +31,10 @@ AMPLITUDES = {"ecg": "Q-R S-R PB-P P-Q T-TB T-S", "ppg": "PS-P P-PD V-VS PD-V"}
 
 _BANDS = {"ecg": (0.6, 30.0), "ppg": (0.5, 12.0)}
 _DENOISED_ABOVE = {"ecg": 30, "ppg": 8}  # Hz; the wavelet levels that lie higher are thresholded
-_PEAK_REACH = 0.05
+_PEAK_REACH, _QRS_REACH = 0.05, 0.08
+# Of the upper quartile's slope, and of the median distance from the median beat. Both were chosen on
+# ECG-ID's third to seventh recordings.
+_LEAST_STEEPNESS, _FARTHEST = 0.55, 2
 _CORE = {"ecg": 0.06, "ppg": 0.2}  # seconds either side of the peak by which beats are laid over one another
 # Seconds from the peak at which a whole beat is read. They crowd at the QRS and stop within the T wave,
 # whose end moves with the heart rate. Band and span were chosen on ECG-ID's third to fifth recordings.
@@ -54,7 +57,7 @@ def extract(channel: Channel, kind: str) -> Features:
         }
     filtered = band_pass(values, rate, *_BANDS[kind])
     denoised = denoise_dwt(filtered, "coif3", max(round(math.log2(rate / 2 / _DENOISED_ABOVE[kind])), 1))
-    beats = _aligned(filtered, beats, rate)
+    beats = _aligned(filtered, _steep(filtered, beats, rate) if kind == "ecg" else beats, rate)
     whole = recorded_whole(channel.missing, beats, rate, *ECG_SPAN)
     if kind == "ecg":
         landmarks = [ecg_landmarks(denoised, int(beat), rate) for beat in beats[whole]]
@@ -66,12 +69,27 @@ def extract(channel: Channel, kind: str) -> Features:
     paper = np.array([_between(marks, denoised, rate, kind) for marks in landmarks])
     # A beat's level and height say more of the sensor than of the person.
     times = _best_fits(filtered, beats, rate, kind)[whole, None] + _WHOLE_TIMES[kind]
-    shapes = np.interp(times * rate, np.arange(len(filtered)), filtered)
-    return {PAPER: paper.reshape(-1, paper_feature_count(kind)), WHOLE: unit_rows(shapes)}
+    shapes = unit_rows(np.interp(times * rate, np.arange(len(filtered)), filtered))
+    typical = _typical(shapes) if kind == "ecg" else np.arange(len(shapes))
+    return {PAPER: paper.reshape(-1, paper_feature_count(kind))[typical], WHOLE: shapes[typical]}
 
 
 def paper_feature_count(kind: str) -> int:
     return len(DISTANCES[kind].split()) + len(AMPLITUDES[kind].split())
+
+
+def _steep(values: Values, beats: Indices, rate: float) -> Indices:
+    """Leave out the marks that the detector puts on tall T waves, which can be every other one."""
+    slopes = np.ptp(around(np.gradient(values), beats, rate, -_QRS_REACH, _QRS_REACH), axis=1)
+    return beats[slopes >= _LEAST_STEEPNESS * np.quantile(slopes, 0.75)]
+
+
+def _typical(shapes: Values) -> Indices:
+    """Return the beats that are neither ectopic nor spoiled by noise."""
+    if not len(shapes):
+        return np.zeros(0, np.int64)
+    distances = np.linalg.norm(shapes - np.median(shapes, axis=0), axis=1)
+    return np.flatnonzero(distances <= _FARTHEST * np.median(distances))
 
 
 def _aligned(values: Values, beats: Indices, rate: float) -> Indices:
