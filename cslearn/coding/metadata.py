@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
 from cslearn.errors import CslearnError, DamagedError
+from cslearn.known import count_range
 from cslearn.recording import Annotation, Channel, Recording
 
 MOST_CHANNELS = 4096
@@ -35,12 +36,11 @@ class ChannelInfo:
 
     @classmethod
     def of(cls, channel: Channel) -> ChannelInfo:
-        known, gaps = channel.samples, []
+        gaps = []
         if channel.missing.any():
-            known = known[~channel.missing]
             edges = np.flatnonzero(np.diff(channel.missing, prepend=False, append=False))
             gaps = [(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-        low, high = (int(known.min()), int(known.max())) if known.size else (0, 0)
+        low, high = count_range(channel)
         described = (channel.name, channel.rate, channel.gain, channel.offset, channel.unit, channel.bits)
         return cls(*described, len(channel), low, high, tuple(gaps), channel.header)
 

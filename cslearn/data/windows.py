@@ -47,7 +47,20 @@ class Batches(Generic[Item]):
         return map(self.make, range(self.count))
 
 
-class WindowData(pl.LightningDataModule):
+class SharedData(pl.LightningDataModule):
+    """Under DDP, each process takes its share of every batch."""
+
+    batch_size: int
+
+    def _share(self) -> slice:
+        if self.trainer is None:
+            return slice(None)
+        if self.batch_size < self.trainer.world_size:
+            raise CslearnError("The processes share data.batch_size, so it must be at least their number.")
+        return slice(self.trainer.global_rank, None, self.trainer.world_size)
+
+
+class WindowData(SharedData):
     """Training windows from random places, and validation windows side by side.
 
     A batch depends on the seed, the epoch and its number alone, so a resumed run sees the same data.
@@ -122,13 +135,6 @@ class WindowData(pl.LightningDataModule):
             return Batch(torch.from_numpy(values), torch.from_numpy(runs[rows, 0]))
 
         return draw
-
-    def _share(self) -> slice:
-        if self.trainer is None:
-            return slice(None)
-        if self.batch_size < self.trainer.world_size:
-            raise CslearnError("The processes share data.batch_size, so it must be at least their number.")
-        return slice(self.trainer.global_rank, None, self.trainer.world_size)
 
     def _cache(self, data: DataSet, split: str) -> SignalCache:
         cache = SignalCache.of(data.records(split))

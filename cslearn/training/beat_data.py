@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pytorch_lightning as pl
 import torch
 import yaml
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ from tqdm import tqdm
 
 from cslearn.codecs.beat.network import INPUT_BITS, NAMES, Network
 from cslearn.data.sets import DataSet, Record
-from cslearn.data.windows import Batches
+from cslearn.data.windows import Batches, SharedData
 from cslearn.errors import CslearnError, suggest
 from cslearn.parallel import thread_map
 from cslearn.recording import Channel
@@ -38,7 +37,7 @@ class Batch(NamedTuple):
     weights: Tensor
 
 
-class BeatData(pl.LightningDataModule):
+class BeatData(SharedData):
     """A batch depends on the seed, the epoch and its number alone. Under DDP each process takes its share."""
 
     def __init__(
@@ -116,15 +115,6 @@ class BeatData(pl.LightningDataModule):
 
     def _stores(self, split: str) -> list[NDArray]:
         return [np.asarray(np.memmap(self.folder / f"{split}.{name}", EXAMPLE, "r")) for name in NAMES]
-
-    def _share(self) -> slice:
-        if self.trainer is None:
-            return slice(None)
-        if self.batch_size < self.trainer.world_size:
-            raise CslearnError(
-                "data.batch_size is shared among the processes, so it must be at least their number."
-            )
-        return slice(self.trainer.global_rank, None, self.trainer.world_size)
 
 
 def _batch(parts: Sequence[NDArray]) -> Batch:

@@ -19,11 +19,11 @@ _FIRST_PRDN, _PROBES, _NEAR_ENOUGH = 5.0, 4, 1.15
 
 def smallest(groups: Sequence[Group]) -> list[Stream]:
     """Meet a target that is not a size. Now and then a lossless stream is the smallest way to."""
-    return [
-        stream
-        for group, best in zip(groups, _best_of_both(groups), strict=True)
-        for stream in (None if group.lossless else _lossless_within([group], size_of(best))) or best
-    ]
+    streams: list[Stream] = []
+    for group, best in zip(groups, _best_of_both(groups), strict=True):
+        exact = None if group.lossless else _lossless_within([group], size_of(best))
+        streams += exact or best
+    return streams
 
 
 def within_size(groups: Sequence[Group], budget: int) -> list[Stream]:

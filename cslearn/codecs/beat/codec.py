@@ -14,6 +14,8 @@ from cslearn.codecs.beat.bands import Layout
 from cslearn.codecs.beat.group import MOST_BLOCK_SAMPLES, Group
 from cslearn.codecs.beat.link import checked
 from cslearn.codecs.beat.network import Network, load_networks
+from cslearn.codecs.beat.rhythm import MOST_CLASSES, MOST_SHAPES
+from cslearn.codecs.beat.tones import MOST_TONES
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build, load_weights
 from cslearn.codecs.target import Target
@@ -25,7 +27,12 @@ from cslearn.recording import Channel
 from cslearn.transforms.beats import is_pulse_wave
 
 MOST_LEADS = 16
-LIMITS = {"classes": (0, 31), "shapes": (0, 31), "tones": (0, 7), "leads": (1, MOST_LEADS)}
+LIMITS = {
+    "classes": (0, MOST_CLASSES),
+    "shapes": (0, MOST_SHAPES),
+    "tones": (0, MOST_TONES),
+    "leads": (1, MOST_LEADS),
+}
 _SHIPPED = "beat-ecg", "beat-ppg"
 _MOST_JUDGED = 2**17  # samples
 

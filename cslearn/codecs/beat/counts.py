@@ -3,7 +3,7 @@
 A lossless stream codes each sample's rank among the counts in use, and its setup says which those are.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,10 @@ import numpy as np
 from cslearn.codecs.beat.fixed import Integers
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.integers import decode_integers, encode_integers
+from cslearn.known import common_factor, known_pieces
 from cslearn.recording import Channel
 
 _MOST_RANKS, _WIDEST = 2**16, 2**32
-_PIECE = 2**18
 _COMMON = 8  # samples; a count between two that are this common would have occurred if it could
 _MARGIN = 2  # a table must save this many times its size, since ranks bend the signal a little
 
@@ -48,8 +48,10 @@ class Counts(NamedTuple):
 
 
 def to_setup(leads: Sequence[Counts]) -> bytes:
+    if all(counts.plain for counts in leads):
+        return b""
     out = Writer()
-    for counts in [] if all(counts.plain for counts in leads) else leads:
+    for counts in leads:
         counts.write(out)
     return bytes(out)
 
@@ -71,14 +73,10 @@ def from_setup(setup: bytes, leads: int) -> list[Counts]:
 
 def counts_of(channel: Channel) -> Counts:
     """Return the counts that a channel keeps to, or all counts where naming them would not pay."""
-    first, factor = 0, 0
-    for number, piece in enumerate(_known(channel)):
-        first = first if number else int(piece[0])
-        if (factor := int(np.gcd.reduce(piece - first, initial=factor))) == 1:
-            break
+    first, factor = common_factor(channel)
     regular = Counts(first, factor) if factor > 1 else Counts()
     used, times = np.zeros((2, 0), np.int64)
-    for piece in _known(channel):
+    for piece in known_pieces(channel):
         more, more_times = np.unique(regular.ranks(piece), return_counts=True)
         used, places = np.unique(np.append(used, more), return_inverse=True)
         times = np.bincount(places, np.append(times, more_times))
@@ -94,10 +92,3 @@ def counts_of(channel: Channel) -> Counts:
     table = np.rint(np.interp(np.arange(ranks[-1] + 1), ranks, used - used[0])).astype(np.int64)
     listed = Counts(regular.first + regular.factor * int(used[0]), regular.factor, table)
     return listed if times.sum() * np.log2(step) / 8 > _MARGIN * len(to_setup([listed])) else regular
-
-
-def _known(channel: Channel) -> Iterator[Integers]:
-    for start in range(0, len(channel), _PIECE):
-        piece = channel.cut(start, start + _PIECE)
-        if not piece.missing.all():
-            yield piece.samples[~piece.missing].astype(np.int64)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 MOST_BYTES = 244  # the payload of a Bluetooth LE notification in one radio frame
 SEQUENCES = 2**22
-SESSIONS = 2**8
 _HEADER = 5
 _CHECKSUM = 4
 OVERHEAD = _HEADER + _CHECKSUM

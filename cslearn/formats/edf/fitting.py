@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.errors import CslearnError, warn
-from cslearn.formats.limits import PIECE
 from cslearn.formats.rates import common_rate
+from cslearn.known import common_factor, count_range
 from cslearn.recording import Channel
 
 _CHARACTERS = 8
@@ -37,8 +37,7 @@ class Range:
 def fit_range(channel: Channel, bits: int, path: Path) -> Range:
     """Choose limits that give back the channel's physical values, and warn where none do."""
     floor, ceiling = -(1 << bits - 1), (1 << bits - 1) - 1
-    known = channel.samples[~channel.missing] if channel.missing.any() else channel.samples
-    least, most = (int(known.min()), int(known.max())) if known.size else (0, 0)
+    least, most = count_range(channel)
     shift, step = 0, 1
     if most - least > ceiling - floor:
         step = _step(channel, least, most, bits, path)
@@ -78,10 +77,7 @@ def fit_range(channel: Channel, bits: int, path: Path) -> Range:
 
 def _step(channel: Channel, least: int, most: int, bits: int, path: Path) -> int:
     """Return by how much to divide counts that span too much: by a common factor if that is enough."""
-    needed, common = math.ceil((most - least) / (2**bits - 1)), 0
-    for start in range(0, len(channel), PIECE):
-        piece = channel.cut(start, start + PIECE)
-        common = int(np.gcd.reduce(piece.samples[~piece.missing].astype(np.int64) - least, initial=common))
+    needed, (_, common) = math.ceil((most - least) / (2**bits - 1)), common_factor(channel)
     if common >= needed:
         return common
     span = (most - least).bit_length()
