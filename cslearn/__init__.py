@@ -3,19 +3,22 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cslearn.runtime import __version__ as __version__
+from cslearn.runtime.old_names import forward_old_names
+
 if TYPE_CHECKING:
     from cslearn.api import compress, decompress
     from cslearn.codecs.base import Codec
     from cslearn.codecs.layered import LayeredCodec
-    from cslearn.codecs.packets.decoder import StreamDecoder
     from cslearn.codecs.registry import load_model
     from cslearn.codecs.target import Target
     from cslearn.coding.integers import decode_integers, encode_integers
-    from cslearn.errors import CslearnError, CslearnWarning, DamagedError
     from cslearn.formats import read, write
     from cslearn.recording import Annotation, Channel, Recording
+    from cslearn.runtime.errors import CslearnError, CslearnWarning, DamagedError
+    from cslearn.sensor.decoder import StreamDecoder
 
-__version__ = "0.1.0"
+
 __all__ = [
     "Annotation",
     "Channel",
@@ -36,16 +39,18 @@ __all__ = [
     "write",
 ]
 
+forward_old_names()
+
 # Names are imported on first use, so that `cslearn --help` starts at once.
 _HOMES = {
     "api": ("compress", "decompress"),
     "codecs.base": ("Codec",),
     "codecs.layered": ("LayeredCodec",),
-    "codecs.packets.decoder": ("StreamDecoder",),
+    "sensor.decoder": ("StreamDecoder",),
     "codecs.registry": ("load_model",),
     "codecs.target": ("Target",),
     "coding.integers": ("decode_integers", "encode_integers"),
-    "errors": ("CslearnError", "CslearnWarning", "DamagedError"),
+    "runtime.errors": ("CslearnError", "CslearnWarning", "DamagedError"),
     "formats": ("read", "write"),
     "recording": ("Annotation", "Channel", "Recording"),
 }

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import cslearn
 from cslearn import Recording, Target
-from cslearn.evaluation.leaderboard import flac
+from cslearn.experiments.leaderboard import flac
 
 # The target, its options on the command line, and the floors for encoding and decoding in times real time.
 CASES = {

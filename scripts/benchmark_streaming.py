@@ -16,9 +16,9 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from cslearn import Codec, StreamDecoder, load_model
-from cslearn.codecs.packets.description import Signal
 from cslearn.data.sets import Record
 from cslearn.export.c.reference import Firmware
+from cslearn.sensor.description import Signal
 
 FLOOR = 200
 SENSORS = 200

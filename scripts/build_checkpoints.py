@@ -20,12 +20,12 @@ import torch
 
 from cslearn import Recording, Target, load_model
 from cslearn.cli.hydra_app import compose
-from cslearn.codecs.window import WindowCodec
 from cslearn.data.sets import DataSet
 from cslearn.evaluation.choices import describe_target, read_excerpt
 from cslearn.evaluation.measures import measure
 from cslearn.evaluation.scoring import mean_score, score
-from cslearn.resources import CHECKPOINTS
+from cslearn.methods.autoencoder.codec import WindowCodec
+from cslearn.runtime.resources import CHECKPOINTS
 from cslearn.training.run import train
 
 LARGEST = 1_000_000  # bytes

@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 
 from cslearn import CslearnError, load_model
 from cslearn.cli.options import parse_settings
-from cslearn.codecs.packets.models import training_signal
 from cslearn.data.sets import Record
 from cslearn.export.c.project import export_c, vector_counts
 from cslearn.export.c.reference import Firmware
+from cslearn.sensor.models import training_signal
 
 BOARD = Path(__file__).resolve().parent / "cortex"
 MACHINES = {"cortex-m4": "mps2-an386", "cortex-m0": "microbit"}

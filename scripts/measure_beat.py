@@ -14,14 +14,15 @@ import numpy as np
 
 from cslearn import Codec, Recording, Target, load_model
 from cslearn.cli.hydra_app import compose
-from cslearn.codecs.beat.network import BANDS, BEATS, POSTFILTER, SAMPLES, WIDTHS
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build, load_weights, method_config
+from cslearn.coding.integer_network import WIDTHS
 from cslearn.data.sets import DataSet
 from cslearn.evaluation.choices import describe_target, read_excerpt
-from cslearn.evaluation.leaderboard import flac
 from cslearn.evaluation.measures import measure
-from cslearn.training.beat import BeatModule
+from cslearn.experiments.leaderboard import flac
+from cslearn.methods.beat.module import BeatModule
+from cslearn.methods.beat.weights import BANDS, BEATS, POSTFILTER, SAMPLES
 
 LOSSLESS = Target(lossless=True)
 SIZES = {

@@ -23,13 +23,13 @@ import torch
 from cslearn import Channel, Codec, CslearnError, CslearnWarning, load_model
 from cslearn.cli.hydra_app import compose, is_override
 from cslearn.cli.options import parse_settings
-from cslearn.codecs.classical.codec import SensingCodec, cut_windows
-from cslearn.codecs.packets.capture import decode_capture
-from cslearn.codecs.window import WindowCodec
 from cslearn.data.sets import DataSet
 from cslearn.evaluation.choices import read_excerpt
 from cslearn.evaluation.measures import measure
 from cslearn.export.c.project import export_c
+from cslearn.methods.autoencoder.codec import WindowCodec
+from cslearn.methods.classical.codec import SensingCodec, cut_windows
+from cslearn.sensor.capture import decode_capture
 
 SHIPPED = ["binarized-ecg", "binarized32-ecg", "sdae-ecg", "elm-ecg", "binarized-ppg", "sdae-ppg", "elm-ppg"]
 Exportable = WindowCodec | SensingCodec

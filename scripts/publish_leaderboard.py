@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullLocator
 
-from cslearn.evaluation.leaderboard.standings import LOSSLESS, WHOLE, Board
 from cslearn.evaluation.results import RESULTS, json_text
+from cslearn.experiments.leaderboard.standings import LOSSLESS, WHOLE, Board
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 DATA, PAGE, PLOT = "leaderboard.json", "leaderboard.md", "rate-distortion.png"

@@ -3,7 +3,7 @@
 defaults:
   - override /data: mitdb
 
-task: cslearn.evaluation.classical.run
+task: cslearn.experiments.classical.run
 seconds: 60
 ratios: [0.5]
 methods: [omp, stomp, cosamp, swomp, swamp, ista, fista, basis-pursuit, bsbl, spline, csp-pdw]

@@ -4,7 +4,7 @@ defaults:
   - /data@ptb_data: ptbdb
   - override /data: mitdb
 
-task: cslearn.evaluation.papers.csp_pdw.run
+task: cslearn.experiments.papers.csp_pdw.run
 ptb_data:
   channels: [ii]
 windows: 2  # of 2000 samples, from the start of each test record

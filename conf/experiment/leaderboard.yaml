@@ -4,7 +4,7 @@ defaults:
   - /data@sets.ecg: mitdb
   - /data@sets.ppg: bidmc
 
-task: cslearn.evaluation.leaderboard.run.run
+task: cslearn.experiments.leaderboard.run.run
 run_dir: runs/leaderboard  # the same each time, so that a run goes on from the scores in it
 force: true
 prdn: [2, 5, 9]

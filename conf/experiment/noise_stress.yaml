@@ -6,7 +6,7 @@ defaults:
   - override /data: mitdb
   - _self_
 
-task: cslearn.evaluation.noise_stress.run
+task: cslearn.experiments.noise_stress.run
 seconds: 30
 snr: [18, 12, 6]  # dB: the signal's variance over the noise's
 exact_cr: 8       # the target of codecs that are lossless without one

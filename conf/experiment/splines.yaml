@@ -3,7 +3,7 @@
 defaults:
   - override /data: mitdb
 
-task: cslearn.evaluation.papers.splines.run
+task: cslearn.experiments.papers.splines.run
 data:
   train: null
   validation: null

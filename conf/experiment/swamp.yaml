@@ -4,7 +4,7 @@ defaults:
   - /data@ppg_data: bidmc
   - override /data: mitdb
 
-task: cslearn.evaluation.papers.swamp.run
+task: cslearn.experiments.papers.swamp.run
 people: 3  # the first so many test records of each set
 seconds: 60  # scored at the end of each record; the rest trains that person's dictionary
 ratios: [0.1, 0.3, 0.5, 0.7]

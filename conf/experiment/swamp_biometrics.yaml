@@ -4,7 +4,7 @@ defaults:
   - /data@sets.ecg: ecgid
   - /data@sets.ppg: bidmc
 
-task: cslearn.evaluation.papers.swamp_biometrics.run
+task: cslearn.experiments.papers.swamp_biometrics.run
 model:
   name: swamp
   ratio: 0.7

@@ -5,7 +5,7 @@ defaults:
   - /data@sets.ecg: mitdb
   - /data@sets.ppg: bidmc
 
-task: cslearn.evaluation.papers.swt.run
+task: cslearn.experiments.papers.swt.run
 seed: 0
 wavelets: [haar, db4, db8]
 signals: [ecg, ppg]

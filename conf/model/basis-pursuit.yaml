@@ -1,6 +1,6 @@
 name: basis-pursuit
 summary: random measurements; primal-dual basis pursuit
-codec: cslearn.codecs.classical.methods.BasisPursuitCodec
+codec: cslearn.methods.classical.solvers.BasisPursuitCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

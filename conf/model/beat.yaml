@@ -1,7 +1,7 @@
 name: beat
 summary: predicts each heartbeat from templates, then codes what is left with learned models
-codec: cslearn.codecs.beat.codec.BeatCodec
-module: cslearn.training.beat.BeatModule
+codec: cslearn.methods.beat.codec.BeatCodec
+module: cslearn.methods.beat.module.BeatModule
 
 # The most that the encoder may use. It takes only as many as pay, and a decoder needs none of these.
 classes: 16  # kinds of beat in a block, each with a template; 0 does without beats

@@ -1,7 +1,7 @@
 name: binarized
 summary: a learned ±1 sensing matrix and a learned decoder of fixed steps
-codec: cslearn.codecs.window.BinarizedCodec
-module: cslearn.training.binarized.BinarizedModule
+codec: cslearn.methods.binarized.codec.BinarizedCodec
+module: cslearn.methods.binarized.module.BinarizedModule
 
 window: 256
 latent: 64

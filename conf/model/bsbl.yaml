@@ -1,6 +1,6 @@
 name: bsbl
 summary: random measurements; block sparse Bayesian learning (BSBL-BO)
-codec: cslearn.codecs.classical.methods.BsblCodec
+codec: cslearn.methods.classical.solvers.BsblCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

@@ -1,6 +1,6 @@
 name: cosamp
 summary: random measurements; compressive sampling matching pursuit
-codec: cslearn.codecs.classical.methods.CosampCodec
+codec: cslearn.methods.classical.solvers.CosampCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

@@ -1,6 +1,6 @@
 name: csp-pdw
 summary: random measurements; the CSP-PDW chain of denoising and Fourier basis pursuit
-codec: cslearn.codecs.classical.csp_pdw.CspPdwCodec
+codec: cslearn.methods.classical.csp_pdw.CspPdwCodec
 ratio: null  # measurements a sample; null is 0.25, or fewer where --cr needs it
 window: 2000
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

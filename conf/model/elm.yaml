@@ -1,7 +1,7 @@
 name: elm
 summary: stationary wavelet transform, then an extreme-learning-machine autoencoder
-codec: cslearn.codecs.window.ElmCodec
-module: cslearn.training.elm.ElmModule
+codec: cslearn.methods.elm.codec.ElmCodec
+module: cslearn.methods.elm.module.ElmModule
 
 window: 256
 latent: 64

@@ -1,6 +1,6 @@
 name: fista
 summary: random measurements; iterative soft thresholding with momentum
-codec: cslearn.codecs.classical.methods.FistaCodec
+codec: cslearn.methods.classical.solvers.FistaCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

@@ -1,6 +1,6 @@
 name: ista
 summary: random measurements; iterative soft thresholding
-codec: cslearn.codecs.classical.methods.IstaCodec
+codec: cslearn.methods.classical.solvers.IstaCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

@@ -1,7 +1,7 @@
 name: ksvd
 summary: random measurements; SWAMP on a K-SVD dictionary, which any classical method can use too
-codec: cslearn.codecs.classical.methods.KsvdCodec
-module: cslearn.training.ksvd.KsvdModule
+codec: cslearn.methods.classical.solvers.KsvdCodec
+module: cslearn.methods.classical.module.KsvdModule
 
 window: 256
 atoms: 512

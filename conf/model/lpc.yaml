@@ -1,3 +1,3 @@
 name: lpc
 summary: integer linear prediction; lossless, or within --max-error
-codec: cslearn.codecs.lpc.LpcCodec
+codec: cslearn.methods.lpc.codec.LpcCodec

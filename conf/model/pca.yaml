@@ -1,7 +1,7 @@
 name: pca
 summary: principal components of windows, the best linear pair
-codec: cslearn.codecs.window.PcaCodec
-module: cslearn.training.pca.PcaModule
+codec: cslearn.methods.pca.codec.PcaCodec
+module: cslearn.methods.pca.module.PcaModule
 
 window: 256
 latent: 64           # may change after fitting

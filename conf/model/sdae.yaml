@@ -1,7 +1,7 @@
 name: sdae
 summary: stationary wavelet transform, then a stacked denoising autoencoder
-codec: cslearn.codecs.window.SdaeCodec
-module: cslearn.training.sdae.SdaeModule
+codec: cslearn.methods.sdae.codec.SdaeCodec
+module: cslearn.methods.sdae.module.SdaeModule
 
 window: 256
 latent: 64

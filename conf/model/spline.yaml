@@ -1,6 +1,6 @@
 name: spline
 summary: random measurements; basis pursuit on shifts of a spline kernel
-codec: cslearn.codecs.classical.methods.BasisPursuitCodec
+codec: cslearn.methods.classical.solvers.BasisPursuitCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 720
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

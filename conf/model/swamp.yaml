@@ -1,6 +1,6 @@
 name: swamp
 summary: random measurements; sparsity weak adaptive matching pursuit
-codec: cslearn.codecs.classical.methods.SwampCodec
+codec: cslearn.methods.classical.solvers.SwampCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

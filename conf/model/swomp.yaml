@@ -1,6 +1,6 @@
 name: swomp
 summary: random measurements; stagewise weak orthogonal matching pursuit
-codec: cslearn.codecs.classical.methods.SwompCodec
+codec: cslearn.methods.classical.solvers.SwompCodec
 ratio: null  # measurements a sample; null is 0.5, or fewer where --cr needs it
 window: 256
 matrix: gaussian  # or bernoulli (±1) or sparse (0 and 1)

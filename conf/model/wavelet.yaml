@@ -1,3 +1,3 @@
 name: wavelet
 summary: CDF 9/7 wavelet with context-adaptive range coding; lossless with no target
-codec: cslearn.codecs.wavelet.WaveletCodec
+codec: cslearn.methods.wavelet.codec.WaveletCodec

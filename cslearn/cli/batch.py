@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cslearn.cli.terminal import printable
-from cslearn.errors import CslearnError, CslearnWarning, warn
 from cslearn.formats.losses import some_of
-from cslearn.parallel import cores
+from cslearn.runtime.errors import CslearnError, CslearnWarning, warn
+from cslearn.runtime.parallel import cores
 
 Job = tuple[Path, Path]
 

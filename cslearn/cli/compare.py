@@ -14,13 +14,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from cslearn import formats
-from cslearn.api import decompress
 from cslearn.cli import options
+from cslearn.codecs.convert import decompress
 from cslearn.coding.container import unpack
-from cslearn.errors import CslearnError
 from cslearn.formats.dispatch import locate
 from cslearn.formats.mapped import map_file
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

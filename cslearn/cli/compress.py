@@ -15,18 +15,18 @@ from pathlib import Path
 import numpy as np
 
 from cslearn import formats
-from cslearn.api import decompress
 from cslearn.cli import batch, options
 from cslearn.codecs.base import Codec
+from cslearn.codecs.convert import decompress
 from cslearn.codecs.registry import DEFAULT_METHOD, load_model
 from cslearn.codecs.target import Target, variation
-from cslearn.errors import CslearnError, warn
 from cslearn.evaluation.measures import percent
 from cslearn.formats.discovery import annotation_files, survey
 from cslearn.formats.dispatch import BINARY_READERS, WRITERS, locate
 from cslearn.formats.privacy import anonymize
-from cslearn.output import refuse_existing, write_bytes
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError, warn
+from cslearn.runtime.output import refuse_existing, write_bytes
 
 _CHECKED_AT_ONCE = 2**23  # samples
 

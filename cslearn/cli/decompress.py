@@ -13,18 +13,18 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from cslearn import formats
-from cslearn.api import decompress
 from cslearn.cli import batch, options
 from cslearn.codecs.base import Codec
+from cslearn.codecs.convert import decompress
 from cslearn.codecs.registry import load_model
 from cslearn.coding.container import MAGIC
-from cslearn.errors import CslearnError
 from cslearn.formats.discovery import visible_files
 from cslearn.formats.dispatch import WRITERS, check_output
 from cslearn.formats.losses import header_keys
 from cslearn.formats.mapped import map_file
 from cslearn.formats.privacy import anonymize
 from cslearn.recording import Recording, sample_span
+from cslearn.runtime.errors import CslearnError
 
 _EDF_BITS = 16
 
@@ -87,7 +87,7 @@ def _codec(model: str | None) -> Codec | None:
 def _decode(args: argparse.Namespace, data: memoryview) -> Recording:
     if data[: len(MAGIC)] != MAGIC:
         # Imported here because it loads torch, which most .csl files do not need.
-        from cslearn.codecs.packets.capture import decode_capture, holds_packets
+        from cslearn.sensor.capture import decode_capture, holds_packets
 
         if holds_packets(data, _codec(args.model)):
             return decode_capture(data, _codec(args.model), args.start, args.duration)

@@ -11,8 +11,8 @@ import shlex
 from typing import Any
 
 from cslearn.cli.options import parse_settings, user_path
-from cslearn.errors import CslearnError, warn
-from cslearn.output import refuse_existing, staged
+from cslearn.runtime.errors import CslearnError, warn
+from cslearn.runtime.output import refuse_existing, staged
 
 _SIGNAL_OPTIONS = ("rate", "gain", "offset", "unit", "name")
 _BUILD_OPTIONS = ("packet_bytes", "extra_bits", "prefix")
@@ -51,9 +51,9 @@ def _given(args: argparse.Namespace, options: tuple[str, ...]) -> dict[str, Any]
 
 
 def _export_c(args: argparse.Namespace) -> None:
-    from cslearn.codecs.packets.models import sends_packets
     from cslearn.codecs.registry import load_model
     from cslearn.export.c.project import export_c
+    from cslearn.sensor.models import sends_packets
 
     settings = parse_settings(args.set or ())
     codec = load_model(args.model, **settings)
@@ -74,8 +74,8 @@ def _export_c(args: argparse.Namespace) -> None:
 
 def _export_graphs(args: argparse.Namespace) -> None:
     from cslearn.codecs.registry import load_model
-    from cslearn.codecs.window import WindowCodec
     from cslearn.export.graphs import export_graphs
+    from cslearn.methods.autoencoder.codec import WindowCodec
 
     codec = load_model(args.model)
     if not isinstance(codec, WindowCodec) or codec.weights is None:

@@ -18,8 +18,8 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from cslearn.errors import CslearnError, suggest
-from cslearn.resources import CONF, conf_folders
+from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.resources import CONF, conf_folders
 
 Task = Callable[[dict[str, Any], Path], Any]
 

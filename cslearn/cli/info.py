@@ -13,10 +13,10 @@ from cslearn.cli import options
 from cslearn.cli.terminal import printable
 from cslearn.coding.container import MAGIC, unpack
 from cslearn.coding.metadata import Metadata
-from cslearn.errors import CslearnError
 from cslearn.formats.dispatch import BINARY_READERS
 from cslearn.formats.mapped import map_file
 from cslearn.recording import channel_index
+from cslearn.runtime.errors import CslearnError
 
 Facts = dict[str, Any]
 
@@ -108,8 +108,8 @@ def _packets(path: Path, model: str | None) -> Facts:
     # Looking for packets loads torch, which the error of a faulty text file should not wait for.
     if not path.is_file() or path.suffix.lower() in BINARY_READERS or 0 not in map_file(path)[:_PROBE]:
         return {}
-    from cslearn.codecs.packets.capture import decode_capture, holds_packets
     from cslearn.codecs.registry import load_model
+    from cslearn.sensor.capture import decode_capture, holds_packets
 
     data, codec = map_file(path), load_model(model) if model else None
     if not holds_packets(data, codec):

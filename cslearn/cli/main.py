@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from cslearn import __version__
 from cslearn.cli.terminal import printable
-from cslearn.errors import CslearnError, CslearnWarning, suggest
+from cslearn.runtime import __version__
+from cslearn.runtime.errors import CslearnError, CslearnWarning, suggest
 
 COMMANDS = {
     "train": "train a model, with Hydra overrides",

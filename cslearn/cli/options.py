@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable
 from pathlib import Path
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 
 def user_path(text: str) -> Path:

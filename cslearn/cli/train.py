@@ -21,7 +21,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 _OF_ONE_RUN = ("run_dir", "resume", "force")
 
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str]) -> None:
 def _job(config: dict[str, Any], run_dir: Path) -> float | None:
     from cslearn.cli.hydra_app import job_overrides, key_of
     from cslearn.evaluation.choices import checked_seconds
-    from cslearn.evaluation.closing import close_run
+    from cslearn.evaluation.test_scores import close_run
     from cslearn.training.callbacks import MODEL
     from cslearn.training.run import train
 

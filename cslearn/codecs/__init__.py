@@ -1,1 +1,1 @@
-"""The Codec contract, one module a method, and the model file."""
+"""The Codec contract, targets, refinement, the model file and the registry."""

@@ -13,8 +13,8 @@ from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.target import Target
 from cslearn.coding.container import Stream, pack
 from cslearn.coding.metadata import ChannelInfo, Metadata
-from cslearn.errors import CslearnError
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError
 
 _SIZE_ATTEMPTS = 4
 

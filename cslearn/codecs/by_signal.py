@@ -8,7 +8,7 @@ from cslearn.codecs.registry import build, load_weights, method_config
 from cslearn.codecs.target import Target
 from cslearn.coding.container import Stream
 from cslearn.recording import Channel
-from cslearn.signal_names import named_signal
+from cslearn.recording.signal_names import named_signal
 
 
 def shipped_pair(codec: Codec) -> tuple[Codec, ...]:

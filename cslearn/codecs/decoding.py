@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from cslearn.coding.container import Stream, unpack
 from cslearn.coding.metadata import ChannelInfo
-from cslearn.errors import CslearnError, DamagedError, warn
-from cslearn.parallel import thread_map
 from cslearn.recording import Recording, sample_span
+from cslearn.runtime.errors import CslearnError, DamagedError, warn
+from cslearn.runtime.parallel import thread_map
 
 _BYTES_A_SAMPLE = 5  # a count and its `missing` flag
 

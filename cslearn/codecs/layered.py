@@ -15,8 +15,8 @@ from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.coding.subbands import Subbands
-from cslearn.parallel import thread_map
 from cslearn.recording import Channel
+from cslearn.runtime.parallel import thread_map
 
 Result = TypeVar("Result")
 

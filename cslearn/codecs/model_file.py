@@ -15,8 +15,8 @@ import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError
-from cslearn.output import write_bytes
+from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.output import write_bytes
 
 VERSION = 1
 _KEY = "cslearn"

@@ -12,8 +12,8 @@ import yaml
 
 from cslearn.codecs.base import Codec, describe
 from cslearn.codecs.model_file import ModelFile, stored_fingerprint
-from cslearn.errors import CslearnError, suggest
-from cslearn.resources import CHECKPOINTS, conf_folders
+from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.resources import CHECKPOINTS, conf_folders
 
 DEFAULT_METHOD = "beat"
 # These keys of a method's YAML file describe it. All the others are its settings.

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from cslearn.errors import CslearnError
 from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError
 
 # Another machine may round a few decoded samples the other way; the promise must outlast that.
 _MARGIN = 0.9998

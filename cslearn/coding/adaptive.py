@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.coding.range_coder import ONE, PROBABILITY_BITS, Buffer, State, code_bit, code_bits, code_golomb
-from cslearn.compiled import inlined
+from cslearn.runtime.compiled import inlined
 
 Model = NDArray[np.int32]  # [table, context, decision, logit or curvature]
 

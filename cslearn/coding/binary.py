@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping
 
-from cslearn.errors import DamagedError
+from cslearn.runtime.errors import DamagedError
 
 MOST_ITEMS = 2**22  # in one list: a channel's gaps, or the annotations
 # A number is a mantissa and up to six decimals; the eighth code says that a raw double follows.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.metadata import ChannelInfo, Metadata
-from cslearn.errors import CslearnError, DamagedError
+from cslearn.runtime.errors import CslearnError, DamagedError
 
 MAGIC = b"CSL"
 VERSION = 1

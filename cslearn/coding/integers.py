@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
-from cslearn.compiled import kernel
+from cslearn.runtime.compiled import kernel
 
 _COLUMN_MEMORY = 32  # rows
 _LOUDNESS_ONE = 256

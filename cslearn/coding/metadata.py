@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
-from cslearn.errors import CslearnError, DamagedError
-from cslearn.known import count_range
 from cslearn.recording import Annotation, Channel, Recording
+from cslearn.recording.counts import count_range
+from cslearn.runtime.errors import CslearnError, DamagedError
 
 MOST_CHANNELS = 4096
 MOST_SAMPLES = 2**32  # over all channels: a week of twelve leads at 500 Hz

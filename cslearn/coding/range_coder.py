@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.compiled import bare_kernel, inlined
+from cslearn.runtime.compiled import bare_kernel, inlined
 
 State = NDArray[np.int64]
 Buffer = NDArray[np.uint8]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
-from cslearn.compiled import bare_kernel, kernel
+from cslearn.runtime.compiled import bare_kernel, kernel
 from cslearn.transforms.lifting import analyse, band_edges, synthesise
 
 Integers = NDArray[np.int64]

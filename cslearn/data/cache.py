@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from cslearn.codecs.target import variation
 from cslearn.data.sets import Record
-from cslearn.output import staged
 from cslearn.recording import Channel
-from cslearn.resources import cache_folder
+from cslearn.runtime.output import staged
+from cslearn.runtime.resources import cache_folder
 
 _LAYOUT = 2  # part of the key: raise it when the stored files change
 _CHUNK = 2**20

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from cslearn.errors import CslearnError
 from cslearn.formats.wfdb.header import read_header
-from cslearn.output import staged
+from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.output import staged
 
 _TIMEOUT = 60  # seconds of silence
 _CHUNK = 2**16

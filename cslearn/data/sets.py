@@ -13,10 +13,10 @@ import numpy as np
 
 from cslearn.data.download import fetch_records
 from cslearn.data.splits import SPLITS, split_by_patient, time_share
-from cslearn.errors import CslearnError, suggest
 from cslearn.formats import find_recordings, read
 from cslearn.recording import Channel, Recording
-from cslearn.resources import cache_folder
+from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.resources import cache_folder
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from cslearn.data.cache import SignalCache
 from cslearn.data.sets import DataSet
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 Item = TypeVar("Item")
 

@@ -12,9 +12,9 @@ from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import DEFAULT_METHOD, build, load_model, load_weights, method_config, methods
 from cslearn.codecs.target import Target
 from cslearn.data.sets import DataSet, Record
-from cslearn.errors import CslearnError
 from cslearn.evaluation.fidelity.reference import Reference, read_reference
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError
 
 Config = Mapping[str, Any]
 

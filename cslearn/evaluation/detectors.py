@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from cslearn.errors import CslearnError, suggest
 from cslearn.recording import Channel
-from cslearn.signal_names import named_signal
+from cslearn.recording.signal_names import named_signal
+from cslearn.runtime.errors import CslearnError, suggest
 
 Values = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cslearn.errors import CslearnError
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError
 
 _RATE_TOLERANCE = 1e-4  # a rate that was read from rounded timestamps is a little off
 _INT32 = np.iinfo(np.int32)

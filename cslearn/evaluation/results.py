@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from cslearn import __version__
 from cslearn.evaluation.outcomes import Run
 from cslearn.evaluation.report.charts import Chart
 from cslearn.evaluation.report.page import render
 from cslearn.evaluation.report.run_tables import fidelity_table, summary_table
 from cslearn.evaluation.tables import Cell, Table, csv_text
-from cslearn.output import refuse_existing, staged
+from cslearn.runtime import __version__
+from cslearn.runtime.output import refuse_existing, staged
 
 RESULTS, ROWS, REPORT = "results.json", "results.csv", "report.html"
 _LIBRARIES = ("numpy", "scipy", "numba", "torch", "scikit-learn", "sleepecg", "soundfile")

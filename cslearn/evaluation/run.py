@@ -9,7 +9,6 @@ from tqdm import tqdm
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import load_model, locate
 from cslearn.codecs.target import Target
-from cslearn.errors import CslearnError, warn
 from cslearn.evaluation import choices
 from cslearn.evaluation.choices import Config
 from cslearn.evaluation.fidelity.reference import Reference
@@ -19,6 +18,7 @@ from cslearn.evaluation.results import publish_runs, refuse_earlier_results
 from cslearn.evaluation.scoring import Score, mean_score, score
 from cslearn.evaluation.tables import show
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 # A single target draws no curve, so the baseline's is traced around it at these multiples of its size.
 _NEARBY = {"half the size": 0.5, "one and a half times the size": 1.5}

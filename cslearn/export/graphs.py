@@ -9,8 +9,8 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from cslearn.errors import CslearnError
-from cslearn.networks.window import WindowNetwork
+from cslearn.methods.autoencoder.network import WindowNetwork
+from cslearn.runtime.errors import CslearnError
 
 Runner = Callable[..., Sequence[Tensor]]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 # The most channels that a dense EEG cap has. An array that is longer both ways may lie either way.
 _PLAINLY_CHANNELS = 256

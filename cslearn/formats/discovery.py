@@ -6,9 +6,9 @@ import re
 import warnings
 from pathlib import Path
 
-from cslearn.errors import CslearnError
 from cslearn.formats.dispatch import BINARY_READERS, locate
 from cslearn.formats.wfdb.header import read_header
+from cslearn.runtime.errors import CslearnError
 
 _TEXT_NAME = re.compile(r".+\.(csv|tsv|txt|asc|dat|log)(\.gz)?", re.IGNORECASE)
 # Text files that data sets carry beside their recordings.

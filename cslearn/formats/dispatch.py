@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from cslearn.errors import CslearnError
-from cslearn.output import refuse_existing, staged
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.output import refuse_existing, staged
 
 # Any other extension is read as text.
 BINARY_READERS = {

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 # Samples converted at a time: a few megabytes of scratch, however long the recording.
 PIECE = 1 << 19

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from cslearn.errors import warn
 from cslearn.recording import Recording
+from cslearn.runtime.errors import warn
 
 # Header fields that carry information, as opposed to the layout of the file they came from.
 _INFORMATIVE = {

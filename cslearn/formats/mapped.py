@@ -3,7 +3,7 @@
 import mmap
 from pathlib import Path
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 
 def map_file(path: Path) -> memoryview:

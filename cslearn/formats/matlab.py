@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.arrays import Strip, split_channels
 from cslearn.formats.losses import some_of
 from cslearn.formats.rates import warn_if_overruled
@@ -18,6 +17,7 @@ from cslearn.formats.text.source import open_text
 from cslearn.formats.timing import TimeColumn, settle_timing
 from cslearn.formats.wfdb.header import parse_start
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 _RATE = re.compile(r"f_?s(amp\w*)?|s_?r(ate)?|s_?freq|rate|(sampl(e|ing)|samp)_?(rate|freq\w*)(_?hz)?", re.I)
 _TIME = re.compile(r"t|tm|times?|time_?(s|sec|stamps?|vec\w*)|(?P<ms>t(ime)?_?ms)", re.I)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import CslearnError
 from cslearn.formats.arrays import split_channels, table_length, table_pieces
 from cslearn.formats.losses import warn_of_losses
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError
 
 
 def read(path: Path, fs: float | None) -> Recording:

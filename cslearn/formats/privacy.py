@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from cslearn.errors import warn
 from cslearn.recording import Recording
+from cslearn.runtime.errors import warn
 
 # A list of what stays, so that a field added later is left out until someone has thought about it.
 _IMPERSONAL = ("grid.", "wfdb.", "edf.digital", "edf.prefilter")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from cslearn.errors import CslearnError, warn
+from cslearn.runtime.errors import CslearnError, warn
 
 # Enough for 1 Hz oximetry beside 44.1 kHz sound, or one reading in 30 s beside an ECG.
 _LARGEST_RATIO = 100_000

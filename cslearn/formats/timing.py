@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.rates import round_rate
 from cslearn.formats.timestamps import Clock, Floats, Rows, UnusableTimestamps, counter_gaps, fit_clock
-from cslearn.grid import Column
 from cslearn.recording import Channel
+from cslearn.recording.grid import Column
+from cslearn.runtime.errors import CslearnError, warn
 
 # With no unit, a step between these is in seconds. A longer one may be in milliseconds, and a shorter
 # one in minutes or in a spreadsheet's days.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 # A batch's largest array holds at most this many numbers, so that memory is bounded and caches are hit.
 BATCH_NUMBERS = 1 << 19

@@ -5,7 +5,7 @@ import pywt
 from numpy.typing import NDArray
 from scipy.fft import idct
 
-from cslearn.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest
 
 # Table I of Abhishek, Veni and Narayanankutty, "Splines in Compressed Sensing".
 SPLINE_KERNELS = {

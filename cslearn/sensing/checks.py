@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import warn
+from cslearn.runtime.errors import warn
 from cslearn.sensing.matrices import normal_entries, sensing_matrix, splitmix64
 
 ISOMETRY_TRIALS = 200

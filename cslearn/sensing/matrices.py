@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from cslearn.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest
 
 MATRICES = ("gaussian", "bernoulli", "sparse")
 # The additions that a sensor spends on each sample.

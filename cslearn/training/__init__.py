@@ -1,1 +1,1 @@
-"""Lightning modules, callbacks and the training run."""
+"""What every trained method shares: the base module, losses, callbacks and the run."""

@@ -12,7 +12,7 @@ from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from cslearn.codecs.model_file import ModelFile
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 from cslearn.training.base import TrainableModule
 
 MODEL, CHECKPOINT = "model.safetensors", "last.ckpt"

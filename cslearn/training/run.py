@@ -20,7 +20,7 @@ from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import DESCRIPTIVE, locate, method_config, methods, typed
 from cslearn.data.sets import DataSet
-from cslearn.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.training.base import TrainableModule
 from cslearn.training.callbacks import CHECKPOINT, MODEL, KeepProgress, SeedEachEpoch, StopOnFault
 from cslearn.training.trainer import build_trainer, passing_sigterm_on

@@ -17,7 +17,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEn
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from tqdm import tqdm
 
-from cslearn.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest
 
 _OURS = ("self", "logger", "callbacks", "plugins")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.compiled import kernel
+from cslearn.runtime.compiled import kernel
 
 _STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
 _SCALE = 1.149604398860241

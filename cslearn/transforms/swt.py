@@ -6,7 +6,7 @@ import pywt
 import torch
 from torch import Tensor, nn
 
-from cslearn.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest
 
 _MOST_LEVELS = 16
 

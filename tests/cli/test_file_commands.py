@@ -183,7 +183,7 @@ def test_info_lists_the_channels(run, name):
 
 
 def test_info_describes_a_sensors_packets(run):
-    packets = Path(__file__).parents[1] / "firmware/golden/elm.packets"
+    packets = Path(__file__).parents[1] / "sensor/golden/elm.packets"
     model = "--model", packets.with_suffix(".safetensors")
     assert "packets. " in run("info", packets)[2]
     facts = json.loads(run("info", packets, *model, "--json")[1])

@@ -8,7 +8,7 @@ from cslearn.coding import range_coder
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.integers import decode_integers, encode_integers
 from cslearn.coding.subbands import Subbands
-from cslearn.errors import DamagedError
+from cslearn.runtime.errors import DamagedError
 
 DECISIONS = st.lists(st.tuples(st.integers(1, range_coder.ONE - 1), st.integers(0, 1)), max_size=300)
 

@@ -11,7 +11,7 @@ import quick
 import synthetic
 
 import cslearn
-from cslearn.compiled import kernel
+from cslearn.runtime.compiled import kernel
 
 ROOT = Path(__file__).parents[2]
 # A folder may use those before it.
@@ -80,7 +80,9 @@ def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp
     )
     shutil.rmtree(copy)
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
-    assert python("-c", "from cslearn.resources import CONF; print(CONF)", **outside).startswith(str(site))
+    assert python("-c", "from cslearn.runtime.resources import CONF; print(CONF)", **outside).startswith(
+        str(site)
+    )
     assert "sdae-ecg" in python(site / "bin/cslearn", "models", **outside)
     assert "wavelet" in python(site / "bin/cslearn", "train", *quick.overrides("elm"), **outside)
 

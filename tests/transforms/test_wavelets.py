@@ -5,7 +5,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 from cslearn.transforms.lifting import analyse, band_edges, synthesise
 from cslearn.transforms.swt import StationaryWavelet
 

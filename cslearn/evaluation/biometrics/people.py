@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from cslearn.data.sets import DataSet, Record
-from cslearn.errors import CslearnError, warn
 from cslearn.evaluation.choices import Config, checked_seconds, read_signals
 from cslearn.evaluation.detectors import signal_of
 from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError, warn
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from tqdm import tqdm
 
 from cslearn.codecs.base import Codec
 from cslearn.codecs.target import Target
-from cslearn.errors import CslearnError, warn
 from cslearn.evaluation import choices
 from cslearn.evaluation.biometrics.features import PAPER, WHOLE, Features, extract, paper_feature_count
 from cslearn.evaluation.biometrics.people import Person, read_people
@@ -17,6 +16,7 @@ from cslearn.evaluation.results import publish
 from cslearn.evaluation.scoring import Score, mean_score, score_decoded
 from cslearn.evaluation.tables import Cell, Table, show
 from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 HONEST, TEN_FOLD = "enrol_then_test", "paper_ten_fold"
 PROTOCOLS = {HONEST: "enrol, then test", TEN_FOLD: "the paper's 10-fold"}

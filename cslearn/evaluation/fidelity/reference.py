@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError
 from cslearn.formats.wfdb.header import read_header
+from cslearn.runtime.errors import CslearnError
 
 # WFDB's codes of beats, in the five classes by which arrhythmia detectors are usually scored.
 CLASSES = {

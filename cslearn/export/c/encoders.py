@@ -12,13 +12,13 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from cslearn.codecs.packets.description import Signal
-from cslearn.codecs.packets.models import ClassicalModel, LearnedModel, PacketModel, round_rows
-from cslearn.codecs.packets.payload import RUNGS_AN_OCTAVE
 from cslearn.export.c.fixed_point import REACH_BITS, Activation, Dense, Integers, saturate, shrink
-from cslearn.networks.binarized import Binarized
-from cslearn.networks.elm import ACTIVATIONS, Elm
-from cslearn.networks.sdae import Sdae
+from cslearn.methods.binarized.network import Binarized
+from cslearn.methods.elm.network import ACTIVATIONS, Elm
+from cslearn.methods.sdae.network import Sdae
+from cslearn.sensor.description import Signal
+from cslearn.sensor.models import ClassicalModel, LearnedModel, PacketModel, round_rows
+from cslearn.sensor.payload import RUNGS_AN_OCTAVE
 
 NORMAL_BITS = 20  # below the point in a normalised sample
 TAP_BITS = 24

@@ -11,8 +11,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from cslearn.codecs.packets.payload import RUNGS_AN_OCTAVE
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
+from cslearn.sensor.payload import RUNGS_AN_OCTAVE
 
 Integers = NDArray[np.int64]
 

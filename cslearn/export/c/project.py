@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.packets.description import Signal
-from cslearn.codecs.packets.framing import MOST_BYTES, OVERHEAD
-from cslearn.codecs.packets.models import sends_packets, training_signal
 from cslearn.codecs.registry import shipped_models
-from cslearn.errors import CslearnError, warn
 from cslearn.export.c.encoders import Sums
 from cslearn.export.c.reference import Firmware
 from cslearn.export.c.tables import model_header, model_tables
-from cslearn.output import staged
+from cslearn.runtime.errors import CslearnError, warn
+from cslearn.runtime.output import staged
 from cslearn.sensing.matrices import splitmix64
+from cslearn.sensor.description import Signal
+from cslearn.sensor.framing import MOST_BYTES, OVERHEAD
+from cslearn.sensor.models import sends_packets, training_signal
 
 _SOURCES = Path(__file__).parent / "sources"
 _COPIED = ("cslearn.h", "cslearn_internal.h", "cslearn.c", "encode.c", "Makefile")

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.packets.description import Signal
-from cslearn.codecs.packets.framing import MOST_BYTES, OVERHEAD, Kind, Packet
-from cslearn.codecs.packets.models import Source, describe_stream, training_signal
-from cslearn.codecs.packets.payload import HEAD_BITS, MEAN_FRACTION_BITS, RUNG_BITS, RUNGS_AN_OCTAVE, Payload
-from cslearn.codecs.packets.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
-from cslearn.errors import CslearnError
 from cslearn.export.c.encoders import IntegerEncoder
 from cslearn.export.c.fixed_point import Integers, shrink
+from cslearn.runtime.errors import CslearnError
+from cslearn.sensor.description import Signal
+from cslearn.sensor.framing import MOST_BYTES, OVERHEAD, Kind, Packet
+from cslearn.sensor.models import Source, describe_stream, training_signal
+from cslearn.sensor.payload import HEAD_BITS, MEAN_FRACTION_BITS, RUNG_BITS, RUNGS_AN_OCTAVE, Payload
+from cslearn.sensor.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
 
 DESCRIPTION_PERIOD = 64  # windows; a receiver that missed the opening packet waits no longer than this
 _COARSEST = 2**RUNG_BITS - 1

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.rates import common_rate
-from cslearn.known import common_factor, count_range
 from cslearn.recording import Channel
+from cslearn.recording.counts import common_factor, count_range
+from cslearn.runtime.errors import CslearnError, warn
 
 _CHARACTERS = 8
 # Errors under this share of a count come from floating point, not from the format.

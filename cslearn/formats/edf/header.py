@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from cslearn.errors import CslearnError
+from cslearn.runtime.errors import CslearnError
 
 Fields = dict[str, str]
 

@@ -11,13 +11,13 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.edf import header as edf
 from cslearn.formats.edf.annotations import apply_marks, parse_lists
 from cslearn.formats.limits import PIECE, refuse_oversized
 from cslearn.formats.rates import warn_if_overruled
 from cslearn.formats.wfdb.packing import unpack
 from cslearn.recording import Annotation, Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 
 def read(path: Path, fs: float | None) -> Recording:

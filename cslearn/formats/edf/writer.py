@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.edf import header as edf
 from cslearn.formats.edf.annotations import filler_marks, format_list
 from cslearn.formats.edf.fitting import Range, fit_range, fit_records
@@ -17,6 +16,7 @@ from cslearn.formats.limits import PIECE
 from cslearn.formats.losses import in_ascii, warn_of_losses
 from cslearn.formats.wfdb.packing import pack
 from cslearn.recording import Annotation, Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 _PLUS_PATIENT = re.compile(rf"\S+ [MFX] (X|[0-3][0-9]-({'|'.join(edf.MONTHS)})-[0-9]{{4}}) \S.*")
 _PLUS_RECORDING = re.compile(r"Startdate X \S+ \S+ \S.*")

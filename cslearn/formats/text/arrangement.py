@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.text.roles import Roles
 from cslearn.formats.text.table import Floats, Table, TableColumn
+from cslearn.runtime.errors import CslearnError, warn
 
 _SEEN = 2000
 _LEAST_ROWS = 30

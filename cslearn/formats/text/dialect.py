@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cslearn.errors import CslearnError
 from cslearn.formats.text.cells import CLOCK, DATE, PADDING, is_value
 from cslearn.formats.text.names import VOLTS
+from cslearn.runtime.errors import CslearnError
 
 BLANKS, ONE_COLUMN = " ", ""
 # In order of preference: a comma or a blank may also stand inside a number.

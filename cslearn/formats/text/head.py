@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from cslearn.errors import warn
 from cslearn.formats.text.cells import is_missing, is_value
 from cslearn.formats.text.dialect import BLANKS, Dialect, find_dialect
 from cslearn.formats.text.layout import is_comment, trimmed
+from cslearn.runtime.errors import warn
 
 _LINES = 1000
 _LETTERS, _LEAST_LINES = 1 << 16, 50  # fewer lines do where they are long

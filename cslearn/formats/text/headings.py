@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from cslearn.errors import CslearnError
 from cslearn.formats.text import cells, names
 from cslearn.formats.text.description import Description, rate_of_unit, stated_rate
 from cslearn.formats.text.dialect import BLANKS
 from cslearn.formats.text.layout import Layout, Row, is_comment
+from cslearn.runtime.errors import CslearnError
 
 _CALIBRATION = {"RAW", "CAL", "UNCAL", ""}  # Shimmer puts a row of these between the names and the units
 

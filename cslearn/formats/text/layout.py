@@ -8,11 +8,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.text import cells
 from cslearn.formats.text.cells import Numbers, Times
 from cslearn.formats.text.dialect import Dialect
 from cslearn.formats.text.marks import find_marks
+from cslearn.runtime.errors import CslearnError, warn
 
 Row = list[str]
 Parser = Numbers | Times

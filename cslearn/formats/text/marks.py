@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from cslearn.errors import CslearnError
 from cslearn.formats.text.cells import NUMBER, decimal_marks
 from cslearn.formats.text.dialect import Dialect
+from cslearn.runtime.errors import CslearnError
 
 
 def find_marks(columns: list[list[str]], dialect: Dialect, decimal: str | None, path: Path) -> list[str]:

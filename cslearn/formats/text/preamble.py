@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from cslearn.errors import warn
 from cslearn.formats.text import cells, devices, names
 from cslearn.formats.text.description import GAP, Description, as_comment, stated_rate, stated_start
 from cslearn.formats.text.headings import read_headings
 from cslearn.formats.text.layout import Layout, is_comment
-from cslearn.signal_names import named_signal
+from cslearn.recording.signal_names import named_signal
+from cslearn.runtime.errors import warn
 
 
 def read_preamble(head: Sequence[str], layout: Layout, path: Path) -> Description:

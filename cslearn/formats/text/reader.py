@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.text.arrangement import check_arrangement
 from cslearn.formats.text.description import Description
 from cslearn.formats.text.head import take_head
@@ -18,6 +17,7 @@ from cslearn.formats.text.source import open_text
 from cslearn.formats.text.table import Table, TableColumn
 from cslearn.formats.timing import Timing, settle_timing
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 _IN_MEMORY = 1 << 24
 _MOST_TOTALS = 10

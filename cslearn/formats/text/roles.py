@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import warn
 from cslearn.formats.text import cells, names
 from cslearn.formats.text.description import UNIX_SECONDS, Description
 from cslearn.formats.text.layout import Row
 from cslearn.formats.text.table import Floats, Table, TableColumn
 from cslearn.formats.timing import TimeColumn
+from cslearn.runtime.errors import warn
 
 Start = dt.datetime | dt.time | None
 

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TextIO
 
-from cslearn.errors import CslearnError, warn
+from cslearn.runtime.errors import CslearnError, warn
 
 _PROBE = 1 << 16
 # UTF-32's marks go first, since they begin as UTF-16's do.

@@ -12,12 +12,12 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
 from cslearn.formats.text import cells
 from cslearn.formats.text.dialect import BLANKS, ONE_COLUMN
 from cslearn.formats.text.layout import Layout, Parser, is_comment
 from cslearn.formats.text.marks import find_marks
+from cslearn.runtime.errors import CslearnError, warn
 
 Floats = NDArray[np.float64]
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import warn
 from cslearn.formats.arrays import table_length, table_pieces
 from cslearn.formats.losses import warn_of_losses
 from cslearn.formats.text import cells, names
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import warn
 
 
 def write(recording: Recording, path: Path) -> None:

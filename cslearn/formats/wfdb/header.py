@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.text.source import open_text
+from cslearn.runtime.errors import CslearnError, warn
 
 # What the format's specification gives a field that is absent or zero.
 _DEFAULT_RATE = 250.0

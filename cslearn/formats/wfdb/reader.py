@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import refuse_oversized
 from cslearn.formats.rates import common_rate, warn_if_overruled
 from cslearn.formats.wfdb.header import Header, read_header
 from cslearn.formats.wfdb.signals import read_channels
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 _GAP = "~"
 _LARGEST_COUNT = 2**31 - 1

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE, refuse_oversized
 from cslearn.formats.wfdb import packing
 from cslearn.formats.wfdb.header import Header, Signal
 from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError, warn
 
 _DIFFERENCES = 8
 _NULL_FORMAT = 0

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.errors import CslearnError, warn
 from cslearn.formats.limits import PIECE
 from cslearn.formats.losses import in_ascii, some_of, warn_of_losses
 from cslearn.formats.rates import common_rate
 from cslearn.formats.wfdb import packing
 from cslearn.formats.wfdb.signals import default_zero
 from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError, warn
 
 _FORMATS = (212, 16, 24, 32)
 _LARGEST_COUNT = 2**31 - 1

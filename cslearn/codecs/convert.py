@@ -1,0 +1,57 @@
+"""Compressing and decompressing in one call each."""
+
+import os
+from functools import partial
+from typing import Any
+
+from cslearn.codecs.base import Codec
+from cslearn.codecs.decoding import decode
+from cslearn.codecs.registry import DEFAULT_METHOD, find_decoder, load_model
+from cslearn.codecs.target import Target
+from cslearn.recording import Recording
+from cslearn.runtime.errors import CslearnError
+
+Model = str | os.PathLike[str] | Codec
+
+
+def compress(
+    recording: Recording,
+    model: Model | None = None,
+    *,
+    prdn: float | None = None,
+    cr: float | None = None,
+    max_error: int | None = None,
+    lossless: bool = False,
+    **settings: Any,
+) -> bytes:
+    """Return a recording as a `.csl` file. With no model and no target it is lossless.
+
+    `model` is a method, a shipped model, a model file or a codec; `settings` override its defaults.
+    """
+    if not isinstance(recording, Recording):
+        raise CslearnError("compress takes a Recording. Make one with cslearn.read or Recording.from_array.")
+    target = Target(prdn, cr, max_error, lossless)
+    if not isinstance(model, Codec):
+        model = load_model(DEFAULT_METHOD if model is None else model, **settings)
+    elif settings:
+        raise CslearnError(f"A codec's settings are fixed. Pass {', '.join(settings)} to load_model.")
+    return model.compress(recording, target)
+
+
+def decompress(
+    data: bytes | memoryview,
+    model: Model | None = None,
+    *,
+    start: float = 0.0,
+    duration: float | None = None,
+    salvage: bool = False,
+) -> Recording:
+    """Return the recording in a `.csl` file. `model` is needed only for weights that are not shipped.
+
+    `start` and `duration`, in seconds, decode a stretch from the blocks that hold it. `salvage` marks
+    damaged blocks as missing instead of raising `DamagedError`.
+    """
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise CslearnError("decompress takes the bytes of a .csl file. Read them with Path.read_bytes.")
+    codec = model if model is None or isinstance(model, Codec) else load_model(model)
+    return decode(data, partial(find_decoder, model=codec), start=start, duration=duration, salvage=salvage)

@@ -1,0 +1,1 @@
+"""One folder a method. The registry finds them through conf/model."""

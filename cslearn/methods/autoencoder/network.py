@@ -1,0 +1,74 @@
+"""What the window models share: a window of samples to a few codes, and back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from cslearn.runtime.errors import CslearnError
+
+_LONGEST_WINDOW = 4096  # the closed forms hold matrices of this size squared
+_FLAT = 1e-6  # the least scale, as a share of the mean: float32 resolves no finer
+_TINY = 1e-12
+
+
+class WindowNetwork(nn.Module, ABC):
+    """An encoder and a decoder of windows whose mean has been taken out and is sent beside the codes.
+
+    A `scaled` network also needs its windows divided by their standard deviation, which is sent too.
+    The others are homogeneous: twice the window gives twice the codes, and back.
+    """
+
+    scaled: ClassVar[bool] = False
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.window: int = settings["window"]
+        self.latent: int = settings["latent"]
+        if not 2 <= self.window <= _LONGEST_WINDOW:
+            raise CslearnError(f"data.window must be from 2 to {_LONGEST_WINDOW}, not {self.window}.")
+        if not 1 <= self.latent < self.window:
+            raise CslearnError(
+                f"latent must be from 1 to {self.window - 1}, below the window, not {self.latent}."
+            )
+
+    @abstractmethod
+    def encode(self, windows: Tensor) -> Tensor:
+        """Map normalised windows `[batch, window]` to codes `[batch, latent]`."""
+
+    @abstractmethod
+    def decode(self, codes: Tensor) -> Tensor:
+        """Map codes back to normalised windows."""
+
+    def normalise(self, windows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the normalised windows, with their offsets and scales as `[batch, 1]`."""
+        offset = windows.mean(-1, keepdim=True)
+        centred = windows - offset
+        if not self.scaled:
+            return centred, offset, torch.ones_like(offset)
+        scale = centred.square().mean(-1, keepdim=True).sqrt() + _FLAT * offset.abs() + _TINY
+        return centred / scale, offset, scale
+
+    def forward(self, windows: Tensor) -> Tensor:
+        """Return windows, in any unit, as they come back from their unquantised codes."""
+        normalised, offset, scale = self.normalise(windows)
+        return self.decode(self.encode(normalised)) * scale + offset
+
+
+def principal_axes(gram: Tensor) -> Tensor:
+    """Return the eigenvectors of a symmetric matrix as rows, the strongest first."""
+    return torch.linalg.eigh(gram.double()).eigenvectors.flip(-1).T
+
+
+def random_rotation(size: int) -> Tensor:
+    return torch.linalg.qr(torch.randn(size, size, dtype=torch.float64)).Q
+
+
+def full_precision(tensor: Tensor) -> AbstractContextManager[Any]:
+    """Turn mixed precision off, if it is on, for the device of this tensor."""
+    device = tensor.device.type
+    mixed = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
+    return torch.autocast(device, enabled=False) if mixed else nullcontext()

@@ -1,0 +1,131 @@
+"""One block of a group of leads: choosing its path and prediction, and reading it back."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cslearn.coding.integer_network import Network
+from cslearn.methods.beat import exact, lossy, prediction, water_filling
+from cslearn.methods.beat.bands import Layout
+from cslearn.methods.beat.fitting import LevelRule
+from cslearn.methods.beat.lossy import Original
+from cslearn.methods.beat.prediction import Prediction
+from cslearn.methods.beat.symbol_coder import Receiver, Sender
+from cslearn.transforms.beats import smooth
+from cslearn.transforms.fixed_point import Floats, Integers
+
+_LOWEST_LEVEL = 0.1  # counts; below it a decoder gives back the very samples
+_NEARLY_EXACT = 0.1  # a mean squared error below which the exact path may be the smaller
+_COARSENINGS = 1.5 ** np.arange(10)
+# Beats that take a modest share of a size limit stay as they are, and ones that crowd it never do.
+_MODEST, _CROWDING = 0.5, 0.9
+_STEADY_SHARE, _MOST_CAUTION = 0.25, 0.04  # of the variance, and of the error
+_LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error would be lost altogether
+
+
+def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
+    link = Receiver(networks, payload)
+    is_exact = link.bits(0, 1)
+    predicted = prediction.receive(link, leads, layout)
+    if is_exact:
+        return exact.code_samples(link, predicted, layout, None, 1)
+    return lossy.receive(link, predicted, layout)
+
+
+class BlockEncoder:
+    """Meets a target on one block. Errors are sums of squares in counts."""
+
+    def __init__(
+        self, networks: Mapping[str, Network], settings: Mapping[str, Any], original: Original
+    ) -> None:
+        self.networks, self.settings, self.original = networks, settings, original
+        self.layout = Layout(original.samples.shape[1], original.infos[0].rate)
+
+    def exactly(self, width: int) -> bytes:
+        """Return a payload that puts each sample in its bin."""
+        return min((link.payload() for link in self.exact_links(width)), key=len)
+
+    def within_errors(self, limits: Sequence[float]) -> bytes:
+        payloads = []
+        for link, predicted in self.predictions(limits):
+            if sender := lossy.within_errors(link, predicted, self.layout, self.original, limits):
+                payloads.append(sender.payload())
+        if not payloads or sum(limits) < _NEARLY_EXACT * self.original.samples.size:
+            payloads.append(self.exactly(1))
+        return min(payloads, key=len)
+
+    def within_size(self, limit: int, spreads: Floats) -> tuple[bytes, Floats]:
+        """Return the best payload of at most `limit` bytes, or else the smallest, and each lead's error.
+
+        Each lead's water level is in proportion to its entry in `spreads`.
+        """
+        relative = spreads / spreads.max()
+
+        def levels_for(coarser: float, residual: Floats, _: float) -> Floats:
+            parts = [water_filling.curves(row, self.layout.rate) for row in residual / relative[:, None]]
+            return coarser * water_filling.total(parts).level_for_bits(8 * limit) * relative
+
+        def rank(result: tuple[bytes, list[float]]) -> tuple[int, float]:
+            return max(len(result[0]), limit), np.sum(result[1] / relative**2)
+
+        results: list[tuple[bytes, list[float]]] = []
+        # The level is guessed as if beats were free. Where they crowd the rest out, they get a coarser one.
+        for coarser in _COARSENINGS:
+            options = self._propose(False, partial(levels_for, coarser), self.settings)
+            tried = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
+            results.append(min(tried, key=rank))
+            link, predicted = options[0]
+            share = 0 if predicted.beats is None else len(link.payload()) / max(limit, 1)
+            if share < _MODEST or (share < _CROWDING and min(results, key=rank) is not results[-1]):
+                break
+        if all(len(payload) > limit for payload, _ in results):
+            (bare,) = self._propose(False, partial(levels_for, 1), {"classes": 0, "tones": 0})
+            results.append(lossy.within_size(*bare, self.layout, self.original, limit))
+        payload, errors = min(results, key=rank)
+        return payload, np.array(errors)
+
+    def predictions(self, limits: Sequence[float]) -> list[tuple[Sender, Prediction]]:
+        """Return the lossy predictions worth trying for these errors."""
+        loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
+        cautions = np.array([_caution(row, self.layout.rate) for row in self.original.samples])
+        planned = np.minimum(cautions * limits, loosest)
+
+        def levels_for(residual: Floats, roundings: float) -> Floats:
+            pairs = zip(
+                (water_filling.curves(row, self.layout.rate) for row in residual), planned, strict=True
+            )
+            return np.array([curve.level_for_error(limit, roundings) for curve, limit in pairs])
+
+        options = self._propose(False, levels_for, self.settings)
+        return options[:1] if cautions.min() < 1 else options  # with beats, even if that is the larger
+
+    def exact_links(self, width: int) -> list[Sender]:
+        options = self._propose(True, lambda residual, _: exact.levels_for(residual, width), self.settings)
+        for link, predicted in options:
+            exact.code_samples(link, predicted, self.layout, self.original.samples, width)
+        return [link for link, _ in options]
+
+    def _propose(
+        self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]
+    ) -> list[tuple[Sender, Prediction]]:
+        link, samples = Sender(self.networks), self.original.samples
+        link.bits(is_exact, 1)
+        # Single precision cannot resolve less, and no level need be above the whole signal.
+        ranges = np.ptp(samples, axis=1)
+        lowest = np.maximum(_LOWEST_LEVEL, 1e-5 * ranges)
+
+        def bounded_levels(residual: Floats, roundings: float) -> Floats:
+            return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
+
+        return prediction.propose(link, samples, self.layout, bounded_levels, settings)
+
+
+def _caution(samples: Integers, rate: float) -> float:
+    """Return the share of a lead's allowed error for which to fit its beats.
+
+    Baseline wander swells the variance, and with it a PRDN's allowance, until the beats would be lost in it.
+    """
+    steady = np.var(samples - smooth(samples.astype(float), int(min(rate, len(samples)))))
+    return float(np.clip((steady + 1) / (_STEADY_SHARE * samples.var() + 1), _MOST_CAUTION, 1))

@@ -1,0 +1,81 @@
+"""Choosing among a group's own streams, the fallback's and lossless ones, and sharing a size among groups."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from cslearn.codecs.target import Target
+from cslearn.coding.binary import Writer
+from cslearn.coding.container import Stream
+from cslearn.methods.beat.group import Group, size_of
+from cslearn.runtime.parallel import thread_map
+
+_FEWEST_EXACT_BITS = 0.5  # a sample; below this a lossless stream is not worth trying
+# Ours is hardly ever below these shares of the fallback's lossless size, with one lead and with several.
+_BEST_ALONE, _BEST_TOGETHER = 0.75, 0.5
+_FIRST_PRDN, _PROBES, _NEAR_ENOUGH = 5.0, 4, 1.15
+
+
+def smallest(groups: Sequence[Group]) -> list[Stream]:
+    """Meet a target that is not a size. Now and then a lossless stream is the smallest way to."""
+    streams: list[Stream] = []
+    for group, best in zip(groups, _best_of_both(groups), strict=True):
+        exact = None if group.lossless else _lossless_within([group], size_of(best))
+        streams += exact or best
+    return streams
+
+
+def within_size(groups: Sequence[Group], budget: int) -> list[Stream]:
+    """Fit a budget: losslessly if that fits, else with about the same PRDN in every group."""
+    if exact := _lossless_within(groups, budget):
+        return exact
+    if len(groups) == 1:
+        return groups[0].within_size(budget)
+    sizes = _sizes_at_one_prdn(groups, budget)
+    streams: list[Stream] = []
+    for number in np.argsort(sizes, kind="stable"):  # what the small ones leave goes to the large
+        share = max(int((budget - size_of(streams)) * sizes[number] / sizes.sum()), 0)
+        streams += _lossless_within([groups[number]], share) or groups[number].within_size(share)
+        sizes[number] = 0
+    return streams
+
+
+def smaller(ours: list[Stream], theirs: list[Stream]) -> list[Stream]:
+    """Their part of the header may deflate to nearly nothing, so ours must win without it."""
+    described = sum(len(bytes(stream.describe(Writer()))) for stream in theirs)
+    return ours if size_of(ours) < size_of(theirs) - described else theirs
+
+
+def _best_of_both(groups: Sequence[Group]) -> list[list[Stream]]:
+    jobs: list[Callable[[], list[Stream]]] = [job for one in groups for job in (one.encode, one.fall_back)]
+    # Groups of several blocks keep the cores busy by themselves.
+    spread = all(len(group.starts) <= 1 for group in groups)
+    results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
+    return list(map(smaller, results[::2], results[1::2]))
+
+
+def _lossless_within(groups: Sequence[Group], size: int) -> list[Stream] | None:
+    if 8 * size < _FEWEST_EXACT_BITS * sum(len(channel) for group in groups for channel in group.channels):
+        return None
+    groups = [group.aiming_at(Target(lossless=True)) for group in groups]
+    theirs, hope = [group.fall_back() for group in groups], 0.0
+    for group, streams in zip(groups, theirs, strict=True):
+        if not group.setup:  # with ranks there is no telling
+            hope += size_of(streams) * (_BEST_ALONE if len(group.channels) == 1 else _BEST_TOGETHER)
+    if hope > size:
+        return None
+    streams = list(chain.from_iterable(map(smaller, [group.encode() for group in groups], theirs)))
+    return streams if size_of(streams) <= size else None
+
+
+def _sizes_at_one_prdn(groups: Sequence[Group], budget: int) -> np.ndarray:
+    prdn = _FIRST_PRDN
+    for _ in range(_PROBES):
+        probes = _best_of_both([group.aiming_at(Target(prdn=prdn)) for group in groups])
+        sizes = np.array([size_of(streams) for streams in probes], float)
+        excess = float(sizes.sum()) / max(budget, 1)
+        if 1 / _NEAR_ENOUGH < excess < _NEAR_ENOUGH:
+            break
+        prdn *= excess**1.25  # sizes fall a little more slowly than the PRDN rises
+    return sizes

@@ -1,0 +1,139 @@
+"""The Lightning data module of `beat`: examples are made once, then read from memory-mapped files."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+import yaml
+from numpy.typing import NDArray
+from torch import Tensor
+from tqdm import tqdm
+
+from cslearn.coding.integer_network import INPUT_BITS, Network
+from cslearn.data.sets import DataSet, Record
+from cslearn.data.windows import Batches, SharedData
+from cslearn.methods.beat.examples import EXAMPLE, examples_of
+from cslearn.methods.beat.excerpts import draw, load_noises
+from cslearn.methods.beat.weights import NAMES
+from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.parallel import thread_map
+from cslearn.runtime.resources import CONF, conf_folders
+
+_ALSO_SHARE = 0.2  # of the excerpts, drawn from the further data sets
+_VALIDATION_SHARE = 8  # one validation excerpt for this many training ones
+_VALIDATION_ROWS, _VALIDATION_BATCH = 2**17, 2**13
+
+
+class Batch(NamedTuple):
+    """Examples for every network: `[networks, batch, ...]`."""
+
+    inputs: Tensor
+    wanted: Tensor
+    weights: Tensor
+
+
+class BeatData(SharedData):
+    """A batch depends on the seed, the epoch and its number alone. Under DDP each process takes its share."""
+
+    def __init__(
+        self,
+        data: DataSet,
+        settings: Mapping[str, Any],
+        networks: Mapping[str, Network],
+        batch_size: int,
+        seed: int,
+    ) -> None:
+        super().__init__()
+        self.settings, self.networks, self.batch_size, self.seed = dict(settings), networks, batch_size, seed
+        self.folder = Path(tempfile.mkdtemp(prefix="cslearn-beat-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)  # not in pickled copies
+        further, noises = [_named_set(name) for name in settings["also"]], load_noises(settings["noise"])
+        counts = {"train": settings["excerpts"], "validation": -(-settings["excerpts"] // _VALIDATION_SHARE)}
+        for split, count in counts.items():
+            others = [record for one in further for record in one.records(split)]
+            self._make(split, count, data.records(split), others, noises)
+
+    def train_dataloader(self) -> Batches[Batch]:
+        stores = self._stores("train")
+
+        def make(number: int) -> Batch:
+            epoch = self.trainer.current_epoch if self.trainer else 0
+            random = np.random.default_rng([self.seed, epoch + 1, number])
+            picks = [random.integers(len(store), size=self.batch_size)[self._share()] for store in stores]
+            return _batch([store.take(rows) for store, rows in zip(stores, picks, strict=True)])
+
+        return Batches(self.settings["steps"], make)
+
+    def val_dataloader(self) -> Batches[Batch]:
+        stores = self._stores("validation")
+        stores = [store[:: len(store) // _VALIDATION_ROWS + 1] for store in stores]
+
+        def make(number: int) -> Batch:
+            rows = np.arange(number * _VALIDATION_BATCH, (number + 1) * _VALIDATION_BATCH)[self._share()]
+            parts = [store[rows % len(store)] for store in stores]
+            for part, store in zip(parts, stores, strict=True):
+                part["weight"] *= rows < len(store)  # so that each example counts once
+            return _batch(parts)
+
+        return Batches(-(-max(map(len, stores)) // _VALIDATION_BATCH), make)
+
+    def _make(
+        self,
+        split: str,
+        count: int,
+        records: Sequence[Record],
+        others: Sequence[Record],
+        noises: Sequence[Channel],
+    ) -> None:
+        def examples(number: int) -> dict[str, NDArray]:
+            random = np.random.default_rng([self.seed, 0, split == "train", number])
+            pool = others if others and random.random() < _ALSO_SHARE else records
+            channels = draw(pool[int(random.integers(len(pool)))], self.settings["seconds"], noises, random)
+            progress.update()
+            if not len(channels[0]):
+                return {}
+            return examples_of(channels, self.networks, self.settings, random, always_exact=number == 0)
+
+        totals = dict.fromkeys(NAMES, 0)
+        with tqdm(total=count, desc=f"Coding {split} excerpts", disable=None, leave=False) as progress:
+            for first in range(0, count, 8):  # a few at a time, to bound the memory
+                for found in thread_map(examples, range(first, min(first + 8, count))):
+                    for name, rows in found.items():
+                        with (self.folder / f"{split}.{name}").open("ab") as file:
+                            file.write(rows.tobytes())
+                        totals[name] += len(rows)
+        if not all(totals.values()):
+            raise CslearnError(
+                f"The {split} records gave beat too little to learn from: they are flat, too short or "
+                "without beats. Give ECG or PPG recordings of a minute or more, or raise model.excerpts."
+            )
+
+    def _stores(self, split: str) -> list[NDArray]:
+        return [np.asarray(np.memmap(self.folder / f"{split}.{name}", EXAMPLE, "r")) for name in NAMES]
+
+
+def _batch(parts: Sequence[NDArray]) -> Batch:
+    inputs, wanted, weights = (
+        np.stack([part[field] for part in parts]) for field in ("inputs", "wanted", "weight")
+    )
+    return Batch(
+        torch.from_numpy(inputs).float().div_(2**INPUT_BITS),
+        torch.from_numpy(wanted),
+        torch.from_numpy(weights),
+    )
+
+
+def _named_set(name: str) -> DataSet:
+    known = {path.stem: path for folder in conf_folders() for path in folder.glob("data/*.yaml")}
+    if name not in known:
+        raise CslearnError(f"model.also names {name}, which is no data set. {suggest(str(name), known)}")
+    common, own = (
+        yaml.safe_load(path.read_text("utf-8")) for path in (CONF / "data/base/common.yaml", known[name])
+    )
+    return DataSet.from_config({**common, **own})

@@ -1,0 +1,82 @@
+"""What the `beat` networks learn from: their own inputs, recorded as the encoder codes excerpts.
+
+The quantiser does not consult the networks, so examples made once stay true however the weights change.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn.codecs.target import allowed_error
+from cslearn.coding.integer_network import INPUTS, Network
+from cslearn.coding.metadata import ChannelInfo
+from cslearn.coding.mixture import EDGE_BITS
+from cslearn.methods.beat import postfilter
+from cslearn.methods.beat.bands import Band
+from cslearn.methods.beat.block import BlockEncoder
+from cslearn.methods.beat.lossy import Lead, Original
+from cslearn.methods.beat.symbol_coder import Sender, Series
+from cslearn.methods.beat.weights import BANDS, BEATS, POSTFILTER, SAMPLES
+from cslearn.recording import Channel
+from cslearn.transforms.fixed_point import UNIT, to_steps
+
+# `wanted` is a bin's edges, or for the post-filter the error twice. `weight` undoes the thinning of zeros.
+EXAMPLE = np.dtype([("inputs", np.int8, INPUTS), ("wanted", np.float32, 2), ("weight", np.float32)])
+_PRDNS = (1.2, 14)
+_EXACT_SHARE, _LOSSLESS_SHARE, _LARGEST_ERROR = 0.35, 0.7, 16
+# An excerpt gives no more than this, so that noisy ones do not drown the rest.
+_MOST_EXAMPLES = {BANDS: 20_000, BEATS: 6_000, SAMPLES: 40_000, POSTFILTER: 16_000}
+
+
+def examples_of(
+    channels: Sequence[Channel],
+    networks: Mapping[str, Network],
+    settings: Mapping[str, Any],
+    random: np.random.Generator,
+    *,
+    always_exact: bool,
+) -> dict[str, NDArray]:
+    """Code an excerpt at a random PRDN, and some exactly too. Return examples for each network."""
+    samples = np.array([channel.samples for channel in channels], np.int64)
+    original = Original(samples, np.ones(samples.shape, np.bool_), [ChannelInfo.of(one) for one in channels])
+    encoder, prdn = BlockEncoder(networks, settings, original), np.exp(random.uniform(*np.log(_PRDNS)))
+    found: dict[str, list[NDArray]] = {name: [np.zeros(0, EXAMPLE)] for name in networks}
+
+    link, prediction = encoder.predictions([allowed_error(channel, prdn) for channel in channels])[0]
+    coded: list[list[Band]] = []
+    for number, row in enumerate(samples):
+        lead = Lead(prediction, number, encoder.layout, row)
+        coded.append(lead.code(link, lead.usual, coded)[0])
+        for at, band in enumerate(coded[-1]):
+            inputs, places = postfilter.examples(coded[-1], at, networks[POSTFILTER])
+            misses = (to_steps(lead.target[at], lead.usual) - band.values)[places] / UNIT
+            found[POSTFILTER].append(_packed(inputs, misses[:, None], 1.0))
+    links = [link]
+    if random.random() < _EXACT_SHARE or always_exact:
+        largest = 0 if random.random() < _LOSSLESS_SHARE else int(_LARGEST_ERROR ** random.random())
+        links.append(encoder.exact_links(2 * largest + 1)[0])
+    for link in links:
+        for name, examples in _series_examples(link, random):
+            found[name].append(examples)
+    joined = {name: np.concatenate(parts) for name, parts in found.items()}
+    return {
+        name: rows[random.permutation(len(rows))[: _MOST_EXAMPLES[name]]] for name, rows in joined.items()
+    }
+
+
+def _series_examples(link: Sender, random: np.random.Generator) -> Iterator[tuple[str, NDArray]]:
+    for item in link.items:
+        if isinstance(item, Series):
+            inputs, edges = item.examples(link.networks[item.context.network])
+            zero = item.decoded.indices == 0
+            share = np.where(zero, min(1, 0.01 + 3 * (1 - zero.mean())), 1)
+            kept = random.random(len(zero)) < share
+            yield item.context.network, _packed(inputs[kept], edges[kept] / 2**EDGE_BITS, 1 / share[kept])
+
+
+def _packed(inputs: NDArray, wanted: NDArray, weight: NDArray | float) -> NDArray:
+    examples = np.zeros(len(inputs), EXAMPLE)
+    examples["inputs"], examples["wanted"], examples["weight"] = inputs, wanted, weight
+    return examples

@@ -1,0 +1,157 @@
+"""Channels that are coded together: their blocks, and a target shared out among those."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn.codecs.base import Codec
+from cslearn.codecs.target import Target, allowed_error, variation
+from cslearn.coding.container import Stream
+from cslearn.coding.integer_network import Network
+from cslearn.coding.metadata import ChannelInfo
+from cslearn.methods.beat import water_filling
+from cslearn.methods.beat.block import BlockEncoder
+from cslearn.methods.beat.counts import counts_of, to_setup
+from cslearn.methods.beat.lossy import Original
+from cslearn.recording import Channel
+from cslearn.runtime.parallel import thread_map
+
+Result = TypeVar("Result")
+
+MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
+_LOSSY_BLOCK, _EXACT_BLOCK = 2**19, 2**17
+_LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
+_LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
+_FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
+
+
+def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float = 0) -> int:
+    """Templates are paid for once a block, so blocks are long, except where short ones are worth more.
+
+    Exact files hardly notice the templates, and lose less to damage. A stretch of a long file decodes sooner.
+    """
+    longest = min(MOST_BLOCK_SAMPLES // leads, _EXACT_BLOCK if exact else _LOSSY_BLOCK)
+    if length > _LONG_SECONDS * rate:
+        longest = min(longest, max(int(_SHORT_SECONDS * rate), _SHORTEST_BLOCK))
+    if seconds:
+        longest = int(min(longest, max(seconds * rate, _FEWEST_ASKED)))
+    blocks = max(-(-length // longest), 1)
+    return max(-(-length // blocks), 1)
+
+
+def size_of(streams: Sequence[Stream]) -> int:
+    return sum(stream.size for stream in streams)
+
+
+class Group:
+    """Channels of one kind, rate and length, which share their beats and predict one another."""
+
+    def __init__(
+        self,
+        codec: Codec,
+        networks: Mapping[str, Network],
+        fallback: Codec,
+        channels: Mapping[int, Channel],
+        target: Target,
+    ) -> None:
+        self.codec, self.networks, self.fallback, self.target = codec, networks, fallback, target
+        self.indices, self.channels = tuple(channels), list(channels.values())
+        self.infos = [ChannelInfo.of(channel) for channel in self.channels]
+        first, exact = self.channels[0], target.prdn is None and target.cr is None
+        self.block_length = block_length(
+            len(first), first.rate, len(channels), exact, codec.settings["block_seconds"]
+        )
+        self.starts = range(0, len(first), self.block_length)
+        self.lossless = exact and not target.max_error
+        self.counts = [counts_of(channel) for channel in self.channels] if self.lossless else []
+        self.setup = to_setup(self.counts)
+
+    def aiming_at(self, target: Target) -> "Group":
+        channels = dict(zip(self.indices, self.channels, strict=True))
+        return Group(self.codec, self.networks, self.fallback, channels, target)
+
+    def encode(self) -> list[Stream]:
+        """Meet a target that is not a size."""
+        if self.target.prdn is not None:
+            return self._within_errors([allowed_error(one, self.target.prdn) for one in self.channels])
+        width = 2 * int(self.target.max_error or 0) + 1
+        return self._streams(self._each_block(lambda _, encoder: encoder.exactly(width)))
+
+    def fall_back(self, budget: int | None = None) -> list[Stream]:
+        streams = self.fallback.encode(self.channels, self.target, budget)
+        return [replace(one, channels=tuple(self.indices[at] for at in one.channels)) for one in streams]
+
+    def within_size(self, budget: int) -> list[Stream]:
+        """Return the streams that fit with the least error, ours or the fallback's; or else the smallest."""
+        variations = np.array([variation(channel) for channel in self.channels]) + 1
+        spreads = np.sqrt(variations)
+        limits = self._byte_limits(budget, spreads)
+        results = self._each_block(lambda number, encoder: encoder.within_size(limits[number], spreads))
+        ours, theirs = self._streams([payload for payload, _ in results]), self.fall_back(budget)
+        errors = sum(errors for _, errors in results), self._errors_of(theirs)
+        ranks = [
+            (max(size_of(streams), budget), np.sum(error / variations), size_of(streams))
+            for streams, error in zip((ours, theirs), errors, strict=True)
+        ]
+        useless = np.any(errors[1] > variations)  # worse than the mean, which ours always keeps
+        return ours if useless or ranks[0] <= ranks[1] else theirs
+
+    def _byte_limits(self, budget: int, spreads: NDArray) -> list[int]:
+        """Share what the framing leaves of the budget among the blocks, as one step for them all would."""
+        count = len(self.starts)
+        even = bytes(min(budget // max(count, 1), MOST_BLOCK_SAMPLES))
+        room = budget - (size_of(self._streams([even] * count)) - count * len(even))
+        least = min(max(room, 0) // max(count, 1), _LEAST_BYTES * len(spreads))
+        room, shares = max(room - least * count, 0), np.ones(count)
+        if count > 1:
+            curves = [water_filling.total(leads) for leads in self._curves(spreads.max() / spreads)]
+            level = water_filling.total(curves).level_for_bits(8 * room)
+            shares = np.array([curve.bits_at(level) for curve in curves]) + 0.01 * max(room, 1) / count
+        return (least + room * shares / shares.sum()).astype(int).tolist()
+
+    def _within_errors(self, limits: Sequence[float]) -> list[Stream]:
+        """Share each lead's error among the blocks as one step for them all would, then meet every share."""
+        shares = np.ones((len(self.starts), len(limits)))
+        if len(self.starts) > 1:
+            for lead, curves in enumerate(zip(*self._curves(np.ones(len(limits))), strict=True)):
+                level = water_filling.total(list(curves)).level_for_error(limits[lead])
+                shares[:, lead] = [curve.error_at(level) + 1e-9 for curve in curves]
+        shares = shares / shares.sum(axis=0) * limits
+        return self._streams(self._each_block(lambda at, encoder: encoder.within_errors(shares[at].tolist())))
+
+    def _curves(self, gains: NDArray) -> list[list[water_filling.Curves]]:
+        def of_block(_: int, encoder: BlockEncoder) -> list[water_filling.Curves]:
+            rows = encoder.original.samples * gains[:, None]
+            return [water_filling.curves(row, self.infos[0].rate) for row in rows]
+
+        return self._each_block(of_block)
+
+    def _errors_of(self, streams: Sequence[Stream]) -> NDArray:
+        errors = np.zeros(len(self.channels))
+        for lead, stream in enumerate(streams):
+            decoder, info = self.fallback.decoder_for(stream.method, stream.fingerprint), self.infos[lead]
+            for number, payload in enumerate(stream.blocks):
+                start = number * stream.block_length
+                piece = self.channels[lead].cut(start, start + stream.block_length)
+                decoded = info.on_grid(decoder.decode_block(stream.setup, payload, [info], len(piece))[0])
+                errors[lead] += np.square((decoded - piece.samples.astype(float))[~piece.missing]).sum()
+        return errors
+
+    def _each_block(self, work: Callable[[int, BlockEncoder], Result]) -> list[Result]:
+        def run(number: int) -> Result:
+            start, stop = self.starts[number], self.starts[number] + self.block_length
+            samples = np.array([channel.filled(start, stop) for channel in self.channels], np.int64)
+            for row, used in zip(samples, self.counts if self.setup else [], strict=False):
+                row[:] = used.ranks(row)
+            known = np.array([~channel.missing[start:stop] for channel in self.channels])
+            original = Original(samples, known, self.infos)
+            return work(number, BlockEncoder(self.networks, self.codec.settings, original))
+
+        return thread_map(run, range(len(self.starts)))
+
+    def _streams(self, blocks: Sequence[bytes]) -> list[Stream]:
+        codec = self.codec
+        return [Stream(codec.method, codec.fingerprint, self.indices, self.block_length, self.setup, blocks)]

@@ -1,0 +1,122 @@
+"""A lossy block: the prediction, then each lead's residual in wavelet bands, then the post-filter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslearn.codecs.target import search
+from cslearn.coding.metadata import ChannelInfo
+from cslearn.methods.beat import postfilter
+from cslearn.methods.beat.bands import Band, Layout, code_bands
+from cslearn.methods.beat.prediction import Prediction
+from cslearn.methods.beat.symbol_coder import Link, Sender, checked
+from cslearn.methods.beat.weights import POSTFILTER
+from cslearn.transforms.fixed_point import COARSEST, FINEST, FRACTION, OCTAVE, UNIT, Integers, rounded_shift
+
+_LOG_STEP = math.log(2) / OCTAVE
+_TRIALS = 7
+
+
+class Original(NamedTuple):
+    """A block to be coded: counts `[leads, samples]` with their gaps bridged, and which of them are real."""
+
+    samples: Integers
+    known: NDArray[np.bool_]
+    infos: Sequence[ChannelInfo]
+
+    def error(self, lead: int, decoded: Integers) -> float:
+        misses = (self.infos[lead].on_grid(decoded) - self.samples[lead]) * self.known[lead]
+        return float(np.square(misses, dtype=float).sum())
+
+
+class Lead:
+    """One lead's residual, ready to be coded at any step. A decoder has no `samples`."""
+
+    def __init__(self, prediction: Prediction, lead: int, layout: Layout, samples: Integers | None) -> None:
+        beats = prediction.beats
+        self.layout = layout if beats is None else replace(layout, since=beats.since)
+        self.total, self.usual = prediction.total[lead], prediction.knobs[lead]
+        self.mean, self.target = 0, []  # the mean is in counts, so that the coarsest step keeps it too
+        if samples is not None:
+            left = (samples << FRACTION) - self.total
+            self.mean = round(left.mean() / UNIT)
+            self.target = layout.analyse(left - self.mean * UNIT)
+        self.hints = None
+        if beats is not None:
+            self.hints = layout.analyse(beats.expected[lead]), layout.analyse(beats.varying[lead])
+
+    def code(self, link: Link, knob: int, earlier: Sequence[Sequence[Band]]) -> tuple[list[Band], int]:
+        knob = checked(self.usual + link.signed(knob - self.usual, "knob"), COARSEST)
+        self.mean = link.signed(self.mean, "level")
+        return code_bands(link, self.layout, knob, self.target, self.hints, earlier), knob
+
+    def counts(self, link: Link, bands: Sequence[Band], knob: int) -> Integers:
+        restored = postfilter.restore(bands, knob, link.networks[POSTFILTER])
+        return self.mean + rounded_shift(self.total + restored, FRACTION)
+
+
+def receive(link: Link, prediction: Prediction, layout: Layout) -> Integers:
+    coded: list[list[Band]] = []
+    rows = []
+    for number in range(len(prediction.knobs)):
+        lead = Lead(prediction, number, layout, None)
+        bands, knob = lead.code(link, 0, coded)
+        coded.append(bands)
+        rows.append(lead.counts(link, bands, knob))
+    return np.array(rows)
+
+
+def within_errors(
+    link: Sender, prediction: Prediction, layout: Layout, original: Original, limits: Sequence[float]
+) -> Sender | None:
+    """Give each lead in turn the coarsest step that keeps it within its limit; return None if none does."""
+    coded: list[list[Band]] = []
+    for number, limit in enumerate(limits):
+        lead = Lead(prediction, number, layout, original.samples[number])
+        best: list[tuple[int, Sender, list[Band]]] = []
+
+        def error(knob: int, lead: Lead = lead, number: int = number, link: Sender = link) -> float:
+            trial = link.fork()
+            bands, _ = lead.code(trial, knob, coded)
+            value = original.error(number, lead.counts(trial, bands, knob))
+            if value <= limits[number]:
+                best[:] = [(knob, trial, bands)]  # noqa: B023
+            return value
+
+        bounds = {"low": FINEST, "high": COARSEST, "trials": _TRIALS}
+        if search(error, limit, start=lead.usual, slope=1.1 * _LOG_STEP, tolerance=0.003, **bounds) is None:
+            return None
+        _, link, bands = best[0]
+        coded.append(bands)
+    return link
+
+
+def within_size(
+    link: Sender, prediction: Prediction, layout: Layout, original: Original, limit: int
+) -> tuple[bytes, list[float]]:
+    """Move all leads' steps together to the finest that fits. Return the payload and each lead's error."""
+    leads = [Lead(prediction, number, layout, row) for number, row in enumerate(original.samples)]
+
+    def code(finer: int) -> tuple[Sender, list[tuple[list[Band], int]]]:
+        trial = link.fork()
+        coded: list[tuple[list[Band], int]] = []
+        for lead in leads:
+            knob = min(max(lead.usual - finer, FINEST), COARSEST)
+            coded.append(lead.code(trial, knob, [bands for bands, _ in coded]))
+        return trial, coded
+
+    payload = cache(lambda finer: code(finer)[0].payload())
+    bounds = {"low": -COARSEST, "high": max(prediction.knobs), "trials": 2 * _TRIALS}
+    finer = None
+    if len(link.payload()) <= limit:
+        finer = search(
+            lambda at: len(payload(at)), limit, start=0, slope=0.7 * _LOG_STEP, tolerance=0.004, **bounds
+        )
+    finer = -COARSEST if finer is None else finer
+    counts = [lead.counts(link, *coded) for lead, coded in zip(leads, code(finer)[1], strict=True)]
+    return payload(finer), [original.error(number, row) for number, row in enumerate(counts)]

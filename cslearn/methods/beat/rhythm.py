@@ -1,0 +1,165 @@
+"""The beats of a block as they are stored: a place, a class and shape weights each, then the templates.
+
+A beat is its class's template plus a weighted sum of shape templates. All leads share the places,
+classes and weights, and each has its own templates.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from cslearn.coding.integer_network import Guide
+from cslearn.methods.beat.bands import Band, Layout, code_bands, sizes
+from cslearn.methods.beat.placing import SUBSAMPLE_BITS, SUBSAMPLES, place
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, Link, checked
+from cslearn.methods.beat.weights import BEATS
+from cslearn.transforms import integer_wavelet
+from cslearn.transforms.fixed_point import (
+    FRACTION,
+    UNIT,
+    Floats,
+    Integers,
+    bounded,
+    rounded_shift,
+    shifted,
+    to_counts,
+)
+
+MOST_CLASSES, MOST_SHAPES = 31, 31
+MOST_WIDTH, MOST_GRAIN = 8191, 255
+MOST_OVERLAP = 16  # how many times the beats may cover the block, which bounds a decoder's work
+_DESIGN_BITS = 14
+_LARGEST_WEIGHT = 1 << 22  # so that a column's norm fits 64 bits
+_ORDER = 6
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """What the encoder wants to send. Beats are `width` samples long, and start at multiples of `grain`.
+
+    `shapes` is `[beats, shapes]` in steps. `templates` fits `[leads, columns, width]` in counts to
+    the decoded design matrix `[beats, columns]`.
+    """
+
+    starts: Integers
+    classes: Integers
+    shapes: Floats
+    width: int
+    grain: int
+    templates: Callable[[Floats], Floats]
+
+
+class Beats(NamedTuple):
+    """The prediction `[leads, samples]` in counts, its part due to shapes, and samples since each beat."""
+
+    expected: Integers
+    varying: Integers
+    since: Integers
+
+
+_UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0)), 0, 1, np.asarray)
+
+
+def code_rhythm(link: Link, rhythm: Rhythm | None, knobs: Sequence[int], layout: Layout) -> Beats | None:
+    """Code the beats, if there are any. A decoder passes None."""
+    if not link.bits(rhythm is not None, 1):
+        return None
+    sent = rhythm or _UNKNOWN
+    width = max(link.number(sent.width, MOST_WIDTH), 1)
+    count = 2 + link.number(len(sent.starts) - 2, min(MOST_OVERLAP * layout.length // width, layout.length))
+    kinds = 1 + link.symbol(sent.classes.max(), "classes", MOST_CLASSES - 1)
+    # Templates in a short block would cost a decoder more than the block itself.
+    most = max(2 * layout.length // width, 1)
+    shape_count = checked(kinds + link.symbol(sent.shapes.shape[1], "shapes", MOST_SHAPES), most) - kinds
+    classes = np.zeros(count + 2, np.int64)
+    classes[2:] = sent.classes if rhythm else 0
+    for at in range(2, count + 2 if kinds > 1 else 0):
+        classes[at] = link.symbol(classes[at], ("class", classes[at - 1], classes[at - 2] > 0), kinds - 1)
+    classes = classes[2:]
+    starts, intervals = _code_starts(link, rhythm, classes, layout.length, width)
+    shapes: list[Integers] = []
+    errors: list[Integers] = []
+    for number in range(shape_count):
+        regressors = [intervals, shifted(intervals, -1), shifted(intervals, 1)]
+        regressors += [shifted(shape, lag) for shape in shapes[:3] for lag in (1, -1)]
+        guides = partial(_shape_guides, errors[:], intervals, classes)
+        context = Context(BEATS, count, _ORDER, (0, 4 * number), regressors, guides, classes)
+        decoded = link.series(
+            context, np.rint(sent.shapes[:, number] * UNIT).astype(np.int64) if rhythm else NOTHING
+        )
+        shapes.append(decoded.values.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT))
+        errors.append(decoded.errors)
+    columns = [*((classes == kind) * UNIT for kind in range(kinds)), *shapes]
+    # With unit columns, an error in any template costs what it would in the signal itself.
+    design = np.array([(column << _DESIGN_BITS) // (math.isqrt(column @ column) + 1) for column in columns]).T
+    wanted = rhythm.templates(design / 2**_DESIGN_BITS) if rhythm else None
+    expected, varying = np.zeros((2, len(knobs), layout.length), np.int64)
+    for lead, templates in enumerate(_code_templates(link, wanted, knobs, len(columns), width, layout.rate)):
+        waves = rounded_shift(design[:, kinds:] @ templates[kinds:], _DESIGN_BITS)
+        varying[lead] = bounded(place(waves, starts, layout.length))
+        means = rounded_shift(design[:, :kinds].max(axis=0)[:, None] * templates[:kinds], _DESIGN_BITS)
+        expected[lead] = bounded(place(means[classes], starts, layout.length) + varying[lead])
+    # Neighbouring beats overlap, so a beat's own stretch begins some way into its template.
+    begins = np.clip(np.append(0, (starts >> SUBSAMPLE_BITS) + width // 8), 0, layout.length)
+    since = np.arange(layout.length) - np.repeat(begins, np.diff(begins, append=layout.length))
+    return Beats(expected, varying, since)
+
+
+def _code_starts(
+    link: Link, rhythm: Rhythm | None, classes: Integers, length: int, width: int
+) -> tuple[Integers, Integers]:
+    """Return the beats' starts, and the interval before each as a share of the usual one."""
+    sent = rhythm or _UNKNOWN
+    grain = max(link.number(sent.grain, MOST_GRAIN), 1)
+    farthest = (length + 2 * MOST_WIDTH) * SUBSAMPLES
+    first = link.signed(int(sent.starts[0]) // grain, "first")
+    gaps = np.diff(sent.starts) // grain
+    usual = link.number(int(np.median(gaps)), farthest)
+    odd = [(classes == kind) * 16 * UNIT for kind in range(1, min(classes.max(), 6) + 1)]
+    regressors = [row[part] for row in odd for part in (slice(1, None), slice(None, -1))]
+    guides = partial(_class_guides, classes[1:])
+    pairs = np.minimum(classes[1:], 7) * 8 + np.minimum(classes[:-1], 7)
+    context = Context(BEATS, len(classes) - 1, _ORDER, (-_ORDER * 8,), regressors, guides, pairs, width=1)
+    gaps = np.clip((link.series(context, gaps - usual << FRACTION).values >> FRACTION) + usual, 0, farthest)
+    starts = np.cumsum(np.append(max(-farthest, min(first, farthest)), gaps)) * grain
+    return starts, np.append(0, np.minimum((gaps - usual) * 16 * UNIT // max(usual, 1), 12 * UNIT))
+
+
+def _code_templates(
+    link: Link, wanted: Floats | None, knobs: Sequence[int], count: int, width: int, rate: float
+) -> list[Integers]:
+    """Code each lead's templates end to end, as one short signal."""
+    layout = Layout(count * width, rate, np.arange(count * width) % width, templates=True)
+    coded: list[list[Band]] = []
+    templates = []
+    for lead, knob in enumerate(knobs):
+        target = (
+            [] if wanted is None else layout.analyse(np.rint(wanted[lead].ravel() * UNIT).astype(np.int64))
+        )
+        coded.append(code_bands(link, layout, knob, target, None, coded))
+        values = reduce(integer_wavelet.merge, [band.values for band in coded[-1]])
+        templates.append(to_counts(values, knob).reshape(count, width))
+    return templates
+
+
+def _class_guides(classes: Integers) -> list[Guide]:
+    # These are the same at any scale, which the largest input stands for.
+    changes = np.diff(classes, prepend=0) != 0
+    return [((classes > 0) * (UNIT << 20), (-2, -1, 0, 1)), (changes * (UNIT << 20), (-1, 0, 1))]
+
+
+def _shape_guides(errors: Sequence[Integers], intervals: Integers, classes: Integers) -> list[Guide]:
+    mean = np.abs(errors).sum(axis=0) // len(errors) if errors else None
+    return [
+        *_class_guides(classes),
+        (intervals, (-1, 0, 1)),
+        (np.abs(intervals), (0, 1)),
+        (mean, (-2, -1, 0, 1)),
+        (sizes(mean, 16), (0,)),
+        *((np.abs(errors[-back]) if back <= len(errors) else None, (0, -1)) for back in (1, 2, 3)),
+        (np.abs(errors[0]) if errors else None, (0, -1)),
+    ]

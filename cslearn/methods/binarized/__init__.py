@@ -1,0 +1,1 @@
+"""A learned ±1 sensing matrix and a learned decoder."""

@@ -1,0 +1,96 @@
+"""Training the binarized autoencoder, with straight-through gradients for its ±1 matrix."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from cslearn.data.windows import Batch
+from cslearn.methods.autoencoder.module import GradientModule, window_error
+from cslearn.methods.autoencoder.network import full_precision, principal_axes, random_rotation
+from cslearn.methods.binarized.network import Binarized, Sensing
+
+_ROTATION_ROUNDS = 50
+_SIGNS_SETTLE = 0.8  # of the run; the decoder then has a fixed matrix to adapt to
+_RIDGE = 1e-9  # of the mean variance: rows may come to repeat
+# Corrections follow this power of the signal's covariance: errors are whiter than the signal, but not white.
+_ERROR_COLOUR = 0.3
+
+
+class BinarizedModule(GradientModule[Binarized]):
+    """Real shadow weights learn, and their signs sense.
+
+    The decoder's linear steps are solved from the signs on every step, so a flipped sign never
+    leaves them stale.
+    """
+
+    covariances: Tensor
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        super().__init__(settings, Binarized(settings))
+        window = self.network.window
+        self.shadow = nn.Parameter(torch.zeros(self.network.latent, window))
+        self.register_buffer("covariances", torch.zeros(2, window, window, dtype=torch.float64))
+
+    @torch.no_grad()
+    def start_from(self, windows: Tensor) -> None:
+        covariance = windows.double().T @ windows.double() / len(windows)
+        strengths, directions = torch.linalg.eigh(covariance)
+        self.covariances[0] = covariance
+        self.covariances[1] = directions * strengths.clamp(min=0) ** _ERROR_COLOUR @ directions.T
+        # Turn the principal subspace until its rows lie as near to ±1 as they can.
+        axes = principal_axes(covariance)[: self.network.latent]
+        rotation = random_rotation(len(axes))
+        for _ in range(_ROTATION_ROUNDS):
+            left, _, right = torch.linalg.svd((rotation @ axes).sign() @ axes.T)
+            rotation = left @ right
+        self.shadow.copy_((rotation @ axes * self.network.window**0.5 / 2).clamp(-1, 1))
+        self._store_sensing()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.adam([([self.shadow], self.settings["sign_rate"]), (list(self.network.parameters()), 1)])
+
+    def sensing(self) -> Sensing:
+        signs = torch.where(self.shadow >= 0, 1.0, -1.0) + (self.shadow - self.shadow.detach())
+        rows = signs.double()
+        weighted = rows @ self.covariances
+        gram = weighted @ rows.T
+        noise = (self.settings["noise"] ** 2 + _RIDGE) * gram.diagonal(dim1=1, dim2=2).mean(-1).detach()
+        gram = gram + noise[:, None, None] * torch.eye(len(rows), device=rows.device)
+        lift, correction = torch.linalg.solve_ex(gram, weighted).result.float()
+        return Sensing(signs, lift, correction)
+
+    def training_step(self, batch: Batch, number: int) -> Tensor:
+        loss = self.loss(batch)
+        self.log_sparsely("train/loss", loss)
+        return loss
+
+    def loss(self, batch: Batch) -> Tensor:
+        windows, _, _ = self.network.normalise(batch.windows)
+        with full_precision(windows):
+            sensing = self.sensing()
+            measurements = windows @ sensing.signs.T
+        # Noise like a quantiser's keeps the matrix from growing ill-conditioned.
+        spread = measurements.detach().square().mean(-1, keepdim=True).sqrt()
+        noisy = measurements + self.settings["noise"] * spread * torch.randn_like(measurements)
+        return window_error(self.network.recover(noisy, sensing), windows)
+
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        super().on_train_batch_start(batch, batch_idx)
+        if self.progress() > _SIGNS_SETTLE:
+            self.trainer.optimizers[0].param_groups[0]["lr"] = 0.0
+
+    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
+        self.shadow.data.clamp_(-1, 1)
+
+    def on_validation_start(self) -> None:
+        self._store_sensing()
+
+    def on_train_end(self) -> None:
+        self._store_sensing()
+
+    @torch.no_grad()
+    def _store_sensing(self) -> None:
+        for name, matrix in self.sensing()._asdict().items():
+            getattr(self.network, name).copy_(matrix)

@@ -1,0 +1,1 @@
+"""The stationary wavelet transform, then an extreme-learning-machine autoencoder."""

@@ -1,0 +1,1 @@
+"""The stationary wavelet transform, then a stacked denoising autoencoder."""

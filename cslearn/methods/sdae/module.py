@@ -1,0 +1,85 @@
+"""Training the SDAE: each layer alone as a denoising autoencoder, then the whole through the inverse SWT."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from cslearn.data.windows import Batch
+from cslearn.methods.autoencoder.module import GradientModule, window_error
+from cslearn.methods.autoencoder.network import full_precision
+from cslearn.methods.sdae.network import Sdae
+from cslearn.runtime.errors import CslearnError, suggest
+
+_STARTS = ("pca", "random")
+# Weights that start at the best linear model need far smaller steps than refiners that start from nothing.
+_SETTLED = 0.1
+
+
+class SdaeModule(GradientModule[Sdae]):
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        if settings["start"] not in _STARTS:
+            raise CslearnError(
+                f"There is no model.start={settings['start']}. {suggest(settings['start'], _STARTS)}"
+            )
+        if not (0 <= settings["dropout"] < 1 and 0 <= settings["pretraining"] < 1):
+            raise CslearnError("model.dropout and model.pretraining are shares, from 0 to below 1.")
+        super().__init__(settings, Sdae(settings))
+
+    def start_from(self, windows: Tensor) -> None:
+        if self.settings["start"] == "pca":
+            self.network.start_from(windows)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        network = self.network
+        linear = [*network.outer.parameters(), *network.inner.parameters(), network.detail_weights]
+        multiple = _SETTLED if self.settings["start"] == "pca" else 1
+        return self.adam([(linear, multiple), (list(network.refiners.parameters()), 1)])
+
+    def training_step(self, batch: Batch, number: int) -> Tensor:
+        progress, pretraining = self.progress(), self.settings["pretraining"]
+        if progress < pretraining:
+            layer = int(2 * progress / pretraining)
+            name, loss = f"pretrain/layer_{layer + 1}", self.pretraining_loss(batch, layer)
+        else:
+            name, loss = "train/loss", self.loss(batch)
+        self.log_sparsely(name, loss)
+        if progress < pretraining or not self.network.predicts_details:
+            # DDP waits for a gradient of every parameter; zeros leave the idle ones as they are.
+            loss = loss + 0 * sum(parameter.sum() for parameter in self.parameters())
+        return loss
+
+    def pretraining_loss(self, batch: Batch, layer: int) -> Tensor:
+        """Return one layer's loss at rebuilding its own input from a noisy copy."""
+        network = self.network
+        coefficients, _, scale = self.normalised_coefficients(batch)
+        inputs = network.shrink(coefficients[:, 0])
+        if layer:
+            inputs = network.outer(inputs).detach()
+        tied = network.inner if layer else network.outer
+        hidden = tied(self._noisy(inputs))
+        return window_error(tied.decode(hidden), inputs, scale) + self._penalty(hidden, [tied.weight])
+
+    def loss(self, batch: Batch) -> Tensor:
+        """Return the fine-tuning loss: the error of the decoded signal, and the penalties."""
+        network = self.network
+        coefficients, offset, scale = self.normalised_coefficients(batch)
+        # Rounding to 16 bits would add as much error as the model has; only the refiners can bear it.
+        with full_precision(coefficients):
+            codes = network.encode_approximation(self._noisy(coefficients[:, 0]))
+        if network.details == "original":
+            decoded = network.decode_with_true_details(codes, coefficients)
+        else:
+            decoded = network.decode(codes)
+        error = window_error(decoded, (batch.windows - offset) / scale, scale)
+        return error + self._penalty(codes, [network.outer.weight, network.inner.weight])
+
+    def _noisy(self, inputs: Tensor) -> Tensor:
+        noise = self.settings["noise"]
+        return torch.add(inputs, torch.randn_like(inputs), alpha=noise) if noise else inputs
+
+    def _penalty(self, hidden: Tensor, weights: list[Tensor]) -> Tensor | float:
+        l1, l2 = self.settings["l1"], self.settings["l2"]
+        sparsity = l1 * hidden.abs().mean() if l1 else 0.0
+        return sparsity + l2 * sum(weight.square().sum(-1).mean() for weight in weights) if l2 else sparsity

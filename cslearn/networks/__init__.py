@@ -1,1 +1,0 @@
-"""Plain torch modules, which work without Lightning."""

@@ -1,0 +1,161 @@
+"""The pieces of the beat codec, each against mathematics or an independent library."""
+
+import numpy as np
+import pytest
+import pywt
+import synthetic
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cslearn.codecs.registry import load_weights, method_config
+from cslearn.coding import integer_network, mixture
+from cslearn.methods.beat import placing, regression, series, tones
+from cslearn.methods.beat.module import BeatModule
+from cslearn.methods.beat.network import mixture_bits
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, Receiver, Sender
+from cslearn.methods.beat.weights import NAMES, load_networks
+from cslearn.transforms import fixed_point, integer_wavelet
+from cslearn.transforms.beats import find_beats, is_pulse_wave
+from cslearn.transforms.fixed_point import UNIT
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+@pytest.fixture(scope="module")
+def networks():
+    return load_networks(load_weights("beat-ecg").tensors)
+
+
+@pytest.mark.parametrize("values", [integer_network.COMPAND, mixture.SIGMOID, mixture.POWERS, tones.COSINE])
+def test_no_table_entry_is_so_near_a_tie_that_machines_could_round_it_apart(values):
+    assert np.all(np.abs(values % 1 - 0.5) > 1000 * np.spacing(np.abs(values) + 1))
+
+
+@given(st.integers(1, 700), st.integers(0, 9), seeds)
+def test_merging_the_bands_undoes_the_analysis(length, levels, seed):
+    signal = np.random.default_rng(seed).integers(-(2**20), 2**20, length)
+    low, *details = bands = integer_wavelet.analyse(signal, levels)
+    assert [len(band) for band in bands] == integer_wavelet.band_lengths(length, levels)
+    for band in details:
+        low = integer_wavelet.merge(low, band)
+    assert np.abs(low - signal).max() < 2**20 / 1000
+
+
+def test_the_wavelet_is_biorthogonal_6_8():
+    signal = np.random.default_rng(0).integers(-(2**20), 2**20, 256)
+    low, high = pywt.dwt(signal.astype(float), "bior6.8", "periodization")
+    ours = integer_wavelet.analyse(signal, 1)
+    np.testing.assert_allclose(ours[0][8:-8], low[8:-8], atol=300)
+    np.testing.assert_allclose(np.abs(ours[1][8:-8]), np.abs(high[8:-8]), atol=300)
+
+
+@given(seeds)
+def test_cutting_is_the_adjoint_of_placing(seed):
+    random = np.random.default_rng(seed)
+    waves, signal = random.standard_normal((5, 40)), random.standard_normal(150)
+    starts = random.integers(-60 * placing.SUBSAMPLES, 170 * placing.SUBSAMPLES, 5)
+    placed, cut = placing.place(waves, starts, 150), placing.cut(signal, starts, 40)
+    assert placed @ signal == pytest.approx(np.sum(waves * cut), abs=1e-3)
+
+
+@pytest.mark.parametrize("part", [0, 5, 8, 15])
+def test_a_wave_is_placed_between_samples(part):
+    def bump(times):
+        return 2**20 * np.exp(-(((times - 30) / 5) ** 2))
+
+    placed = placing.place(np.rint(bump(np.arange(60)))[None].astype(np.int64), np.array([160 + part]), 80)
+    np.testing.assert_allclose(placed, bump(np.arange(80) - 10 - part / 16), atol=2**20 / 2000)
+
+
+@given(st.floats(0.125, 2**30))
+def test_a_knob_stands_for_its_step(step):
+    counts = fixed_point.to_counts(np.array([UNIT << 8]), fixed_point.knob_for(step))[0] / (UNIT << 8)
+    assert counts == pytest.approx(step, rel=1 / fixed_point.OCTAVE)
+
+
+@given(st.integers(1, 400), st.integers(0, 30), st.sampled_from([series.TRELLIS, 1, 7]), seeds)
+def test_a_receiver_hears_what_the_sender_kept(networks, length, bits, width, seed):
+    random = np.random.default_rng(seed)
+    target = (random.laplace(size=length).cumsum() * 2**bits / 4).astype(np.int64).clip(
+        -(2**32), 2**32
+    ) * UNIT
+    context = Context(
+        integer_network.BANDS, length, 3, (), [target // 2 + random.integers(-999, 999, length)], width=width
+    )
+    sender = Sender(networks)
+    sent = sender.signed(seed - 2**31, "key"), sender.series(context, target), sender.number(seed, 2**32)
+    receiver = Receiver(networks, sender.payload())
+    heard = receiver.signed(0, "key"), receiver.series(context, NOTHING), receiver.number(0, 2**32)
+    assert heard[::2] == sent[::2]
+    assert np.array_equal(heard[1].values, sent[1].values)
+    assert not width or np.abs(heard[1].values - target).max() <= width // 2 * UNIT
+
+
+def test_the_trellis_comes_nearer_to_the_gaussian_bound_than_any_scalar_quantiser(networks):
+    target = np.rint(np.random.default_rng(0).normal(0, 6 * UNIT, 20_000)).astype(np.int64)
+    sender = Sender(networks)
+    decoded, bits = sender.series(Context(integer_network.BANDS, len(target), 2, ()), target), 0
+    for kind in (mixture.EVEN, mixture.ODD):
+        counts = np.unique(decoded.indices[decoded.kinds == kind], return_counts=True)[1]
+        bits -= counts @ np.log2(counts / counts.sum())
+    excess = bits / len(target) - np.log2(target.std() / (decoded.values - target).std())
+    assert 0 < excess < 0.12  # a scalar quantiser needs 0.25 bits more than the bound
+
+
+def test_the_trellis_never_gets_a_predictor_that_rings_ever_louder():
+    growing = np.rint(np.sin(np.arange(300)) * 1.03 ** np.arange(300) * UNIT).astype(np.int64)
+    weights, _ = regression.fit(growing, 2, [], series.TRELLIS)
+    assert np.abs(np.roots([1, *-weights.fractions])).max(initial=0) <= 1 + 1e-6
+
+
+def test_regressors_that_nearly_repeat_one_another_still_predict():
+    random = np.random.default_rng(0)
+    common, apart, own = random.standard_normal((3, 5000))
+    rows = [np.rint((1000 * common + sign * apart) * UNIT).astype(np.int64) for sign in (1, -1)]
+    target = np.rint(1000 * common + 80 * apart + own).astype(np.int64) * UNIT  # best weights: about 40, -40
+    weights, _ = regression.fit(target, 1, rows, 1)
+    assert np.std(target - weights.fractions[1:] @ rows) < 100 * UNIT
+
+
+def test_the_integer_networks_follow_their_float_twins():
+    torch.manual_seed(0)
+    module = BeatModule(method_config("beat"))
+    with torch.no_grad():
+        module.networks.weights[-1].normal_(0, 0.2)
+    inputs = np.random.default_rng(0).integers(-60, 60, integer_network.INPUTS)
+    batch = torch.tensor(inputs / 2**integer_network.INPUT_BITS).float().expand(len(NAMES), 1, -1)
+    rounded = load_networks(module.model_file().tensors)
+    for name, expected in zip(NAMES, module.networks(batch).detach(), strict=True):
+        work = integer_network.new_work()
+        work.inputs[:] = inputs
+        integer_network.evaluate(rounded[name], work)
+        np.testing.assert_allclose(work.outputs / 2**integer_network.ACTIVATION_BITS, expected[0], atol=0.03)
+
+
+def test_the_training_loss_counts_the_bits_that_the_coder_writes(networks):
+    random = np.random.default_rng(0)
+    target = np.rint(random.laplace(size=8000) * (1 + np.arange(8000) // 500 % 3) * UNIT).astype(np.int64)
+    sender = Sender(networks)
+    sender.series(Context(integer_network.BANDS, len(target), 2, ()), target)
+    inputs, edges = sender.items[-1].examples(networks[integer_network.BANDS])
+    work, outputs = integer_network.new_work(), []
+    for row in inputs:
+        work.inputs[:] = row
+        integer_network.evaluate(networks[integer_network.BANDS], work)
+        outputs.append(work.outputs / 2**integer_network.ACTIVATION_BITS)
+    edges = torch.tensor(edges / 2**mixture.EDGE_BITS)
+    bits = mixture_bits(torch.tensor(np.array(outputs)), edges, mixture.LOG_SCALE_LIMIT).sum()
+    assert 8 * len(sender.payload()) == pytest.approx(float(bits), rel=0.005)
+
+
+@pytest.mark.parametrize("rate", [50, 125, 360, 2000])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("make", [synthetic.ecg, synthetic.ppg])
+def test_every_beat_is_found_once_at_any_rate_and_either_way_up(make, sign, rate):
+    signal = sign * make(20, rate).samples.astype(float)
+    assert is_pulse_wave(signal, rate) == (make is synthetic.ppg)
+    times = synthetic.beat_times(20)
+    found = find_beats(signal[None], rate) / rate
+    assert all(np.count_nonzero(np.abs(found - time - 0.05) < 0.2) == 1 for time in times[:-1])
+    assert len(found) <= len(times)
