@@ -39,9 +39,9 @@ ROW = "{:<18}{:<8}{:>12}{:>9}{:>8}{:>12}{:>8}{:>9}"
 
 def int16_counts(channel: Channel) -> Channel:
     """Return the channel as a 16-bit sensor would give it, moved to the middle of that range if need be."""
-    known = channel.samples[~channel.missing].astype(np.int64)
-    shift = 0 if np.abs(known).max() < -MISSING else (known.min() + known.max()) // 2
-    if np.abs(known - shift).max() >= -MISSING:
+    present = channel.samples[~channel.missing].astype(np.int64)
+    shift = 0 if np.abs(present).max() < -MISSING else (present.min() + present.max()) // 2
+    if np.abs(present - shift).max() >= -MISSING:
         raise CslearnError(f"{channel.name} spans more than 16 bits, which the encoders do not take.")
     return Channel(channel.name, channel.samples - shift, channel.rate, missing=channel.missing)
 

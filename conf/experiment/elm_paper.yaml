@@ -10,7 +10,7 @@ model:
   level: 2
   details: original
   activation: rbf
-  drive: 0.25
+  gain: 0.25
   adjustment: 0.98
   flip: 0.0
   epochs: 1

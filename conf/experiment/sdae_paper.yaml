@@ -10,7 +10,7 @@ model:
   level: 2
   details: original
   threshold: 0.98
-  drive: 1.0
+  gain: 1.0
   stages: 0
   start: random
   pretraining: 0.5

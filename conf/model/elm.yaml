@@ -10,7 +10,7 @@ level: 2
 details: predicted   # predicted | zero | coded | original
 coded_prdn: 2.0      # what details=coded meets when no target is given
 activation: sigmoid  # sigmoid | sine | rbf | triangular | hardlim
-drive: 0.02          # gain into the hidden units; a small one keeps them nearly linear
+gain: 0.02           # into the hidden units; a small one keeps them nearly linear
 
 adjustment: 0.0      # threshold of the paper's weight adjustment (0.98 there); 0 leaves it out
 flip: 0.5            # share of training windows turned upside down

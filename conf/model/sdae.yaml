@@ -11,7 +11,7 @@ level: 2
 details: predicted   # predicted | zero | coded | original
 coded_prdn: 2.0      # what details=coded meets when no target is given
 threshold: 0.0       # soft threshold of the approximation, in per cent of the window's peak
-drive: 0.02          # gain into the sigmoids; a small one keeps them nearly linear
+gain: 0.02           # into the sigmoids; a small one keeps them nearly linear
 stages: 1            # refiners after the inverse transform
 width: 16
 depth: 1

@@ -12,23 +12,16 @@ from collections import Counter
 from functools import lru_cache, partial
 from pathlib import Path
 
-import numpy as np
-
 from cslearn import formats
-from cslearn.cli import batch, options
+from cslearn.cli import batch, options, targets
 from cslearn.codecs.base import Codec
-from cslearn.codecs.convert import decompress
 from cslearn.codecs.registry import DEFAULT_METHOD, load_model
-from cslearn.codecs.target import Target, variation
-from cslearn.evaluation.measures import percent
+from cslearn.codecs.target import Target
 from cslearn.formats.discovery import annotation_files, survey
 from cslearn.formats.dispatch import BINARY_READERS, WRITERS, locate
 from cslearn.formats.privacy import anonymize
-from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError, warn
 from cslearn.runtime.output import refuse_existing, write_bytes
-
-_CHECKED_AT_ONCE = 2**23  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,13 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help="see `cslearn models` (default: %(default)s)",
     )
-    target = parser.add_mutually_exclusive_group()
-    target.add_argument(
-        "--prdn", type=float, metavar="P", help="keep each channel within this PRDN, in per cent"
-    )
-    target.add_argument("--cr", type=float, metavar="R", help="reach this compression ratio")
-    target.add_argument("--max-error", type=int, metavar="COUNTS", help="keep every sample within this error")
-    target.add_argument("--lossless", action="store_true", help="keep every sample exactly")
+    targets.add_arguments(parser)
     parser.add_argument(
         "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="the model's settings"
     )
@@ -55,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    convert = partial(_compress, args, Target(args.prdn, args.cr, args.max_error, args.lossless))
+    convert = partial(_compress, args, targets.from_arguments(args))
     _codec.cache_clear()
     _codec(args.model, *args.set)  # a wrong model is one error, not one for each file
     if args.input.is_dir():
@@ -112,19 +99,5 @@ def _compress(args: argparse.Namespace, target: Target, source: Path, output: Pa
     if samples:
         ratio = sum(channel.bits * len(channel) for channel in recording.channels) / (8 * len(data))
         summary += f", {8 * len(data) / samples:.3g} bits per sample, CR {ratio:.2f}"
-    if target.cr:
-        summary += f", PRDN up to {_worst_prdn(recording, data, codec):.3g}"
+    summary += targets.quality(recording, data, codec, target)
     return batch.Done(summary, samples, len(data))
-
-
-def _worst_prdn(recording: Recording, data: bytes, codec: Codec) -> float:
-    """A ratio promises nothing of the quality, so measure it: in stretches, to bound the memory."""
-    errors = np.zeros(len(recording.channels))
-    seconds = _CHECKED_AT_ONCE / sum(channel.rate for channel in recording.channels)
-    last = max((len(channel) - 1) / channel.rate for channel in recording.channels)
-    for start in seconds * np.arange(int(last / seconds) + 1):
-        decoded = decompress(data, codec, start=start, duration=seconds)
-        pairs = zip(recording.cut(start, seconds).channels, decoded.channels, strict=True)
-        errors += [np.square(one.samples.astype(float) - other.samples).sum() for one, other in pairs]
-    spreads = np.sqrt([variation(channel) for channel in recording.channels])
-    return max(map(percent, np.sqrt(errors), spreads))

@@ -42,12 +42,12 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
     The config is resolved to plain values. `--force` stands for `force=true`.
     """
     sweeping = bool({"-m", "--multirun"} & set(arguments))
-    overrides = [_mend(argument, sweeping) for argument in arguments if is_override(argument)]
+    overrides = [_quote(argument, sweeping) for argument in arguments if is_override(argument)]
     flags = [argument for argument in arguments if not is_override(argument) and argument != "--force"]
     if flags and not flags[0].startswith("-"):
         raise CslearnError(f"{flags[0]} is not an override. Write KEY=VALUE, such as data=mitdb.")
     for flag, _, value in (flag.partition("=") for flag in flags if flag.startswith("--")):
-        if not any(known.startswith(flag) for known in _HYDRA_FLAGS):
+        if not any(name.startswith(flag) for name in _HYDRA_FLAGS):
             override = f"{flag[2:].replace('-', '_')}={value or 'VALUE'}"
             raise CslearnError(f"{config_name} has no option {flag}. It takes overrides, as in {override}.")
     if "--force" in arguments:
@@ -65,11 +65,11 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
 
 def compose(config_name: str, overrides: Sequence[str]) -> dict[str, Any]:
     """Return the config that a command would run with, as plain values."""
-    mended = [_mend(override, sweeping=False) for override in overrides]
+    quoted = [_quote(override, sweeping=False) for override in overrides]
     try:
-        return _plain(_compose(config_name, mended))
+        return _plain(_compose(config_name, quoted))
     except (HydraException, OmegaConfBaseException) as error:
-        raise _explained(error, config_name, mended) from error
+        raise _explained(error, config_name, quoted) from error
 
 
 def job_overrides() -> list[str]:
@@ -129,10 +129,10 @@ def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _mend(override: str, sweeping: bool) -> str:
+def _quote(override: str, sweeping: bool) -> str:
     """Quote what Hydra's grammar would refuse or misread: paths, and names outside ASCII."""
     key, _, value = override.partition("=")
-    if key.startswith("trainer."):
+    if key.startswith("trainer.") or key == "model.drive":
         key = f"++{key}"  # the Trainer's own signature says which exist
     listed = value[:1] + value[-1:] == "[]" and not os.path.exists(value)
     is_path = key.lstrip("+").rpartition(".")[2] in _PATH_KEYS and value.lower() not in _KEYWORDS

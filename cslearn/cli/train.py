@@ -38,7 +38,7 @@ def main(arguments: Sequence[str]) -> None:
 def _job(config: dict[str, Any], run_dir: Path) -> float | None:
     from cslearn.cli.hydra_app import job_overrides, key_of
     from cslearn.evaluation.choices import checked_seconds
-    from cslearn.evaluation.test_scores import close_run
+    from cslearn.evaluation.test_scores import score_run
     from cslearn.training.callbacks import MODEL
     from cslearn.training.run import train
 
@@ -49,7 +49,7 @@ def _job(config: dict[str, Any], run_dir: Path) -> float | None:
     trained = train({**config, "overrides": overrides}, run_dir)
     if trained is None:
         return None
-    close_run(trained, config, run_dir)
+    score_run(trained, config, run_dir)
     model = shlex.quote(str(run_dir / MODEL))
     print(f"\nModel:  {model}")
     print(f"Use:    cslearn compress IN OUT.csl --model {model}")

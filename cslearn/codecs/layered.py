@@ -21,7 +21,7 @@ from cslearn.runtime.parallel import thread_map
 Result = TypeVar("Result")
 
 BLOCK_LENGTH = 2**17
-# A step is stored as a knob, 512 to the octave. The finest gives back the very counts; the coarsest zeros.
+# A step is stored as an index, 512 to the octave. The finest gives back the very counts; the coarsest zeros.
 _OCTAVE = 512
 _FINEST, _COARSEST = -3 * _OCTAVE, 40 * _OCTAVE
 _LOG_STEP = math.log(2) / _OCTAVE
@@ -53,7 +53,7 @@ class LayeredCodec(Codec):
     def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
         """Return the block's `length` counts; they need not be whole."""
 
-    def seal_base(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
+    def with_checksum(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
         """Return the payload to store where a promise or a refinement rests on its decoding to `estimate`.
 
         A method whose decoder may choose differently on another machine adds a check here.
@@ -80,7 +80,7 @@ class LayeredCodec(Codec):
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
     ) -> NDArray:
         source = Reader(setup)
-        base, refinement = _read_knob(source), _read_knob(source)
+        base, refinement = _read_step_index(source), _read_step_index(source)
         blocks = Reader(payload)
         values = np.zeros(length, np.float64)
         if base is not None:
@@ -101,7 +101,7 @@ class _Layers:
         self.block_length = max(BLOCK_LENGTH // codec.window, 1) * codec.window
         self.starts = range(0, len(channel), self.block_length)
         step = codec.base_step(channel)
-        self.usual = None if step == math.inf else _knob(step)
+        self.usual = None if step == math.inf else _step_index(step)
         self.codes = lru_cache(2)(self._codes)
         self.estimates = lru_cache(1)(self._estimates)
 
@@ -111,7 +111,7 @@ class _Layers:
     def within_error(self, limit: float) -> Stream:
         if self.usual is not None and self.error(self.usual, None) <= limit:
             base = search(
-                lambda knob: 0.0 if knob == self.usual else self.error(knob, None),
+                lambda step_index: 0.0 if step_index == self.usual else self.error(step_index, None),
                 limit,
                 start=max(self.usual, self._step_for(limit) + _OCTAVE // 2),
                 low=self.usual,
@@ -122,7 +122,7 @@ class _Layers:
             )
             return self.stream(base, None, promised=True)
         refinement = search(
-            lambda knob: self.error(self.usual, knob),
+            lambda step_index: self.error(self.usual, step_index),
             limit,
             start=self._step_for(limit),
             low=_FINEST,
@@ -133,23 +133,25 @@ class _Layers:
 
     def within_size(self, limit: int) -> Stream:
         def finest(build: Callable[[int], Stream], start: int, lowest: int) -> Stream | None:
-            knob = search(
-                lambda knob: build(-knob).size,
+            step_index = search(
+                lambda step_index: build(-step_index).size,
                 limit,
                 start=-start,
                 low=-_COARSEST,
                 high=-lowest,
                 slope=_LOG_STEP / 2,
             )
-            return None if knob is None else build(-knob)
+            return None if step_index is None else build(-step_index)
 
         start = self._step_for(variation(self.channel) / 400)
         refined = None
         if self.usual is None or self.stream(self.usual, None).size < limit:
-            refined = finest(lambda knob: self.stream(self.usual, knob), start, _FINEST)
+            refined = finest(lambda step_index: self.stream(self.usual, step_index), start, _FINEST)
         if refined or self.usual is None:
             return refined or self.stream(None, None)
-        return finest(lambda knob: self.stream(knob, None), self.usual, self.usual) or self.stream(None, None)
+        return finest(
+            lambda step_index: self.stream(step_index, None), self.usual, self.usual
+        ) or self.stream(None, None)
 
     def error(self, base: int | None, refinement: int | None) -> float:
         estimates = self.estimates(base)
@@ -160,8 +162,8 @@ class _Layers:
                 bands, step = Subbands(len(samples), self.info.rate), _step(refinement)
                 values += bands.rebuild(bands.quantise(samples - values, step), step)
             start = self.starts[number]
-            known = ~self.channel.missing[start : start + len(samples)]
-            return float(np.square((self.info.on_grid(values) - samples)[known]).sum())
+            present = ~self.channel.missing[start : start + len(samples)]
+            return float(np.square((self.info.on_grid(values) - samples)[present]).sum())
 
         return sum(self._each_block(block_error))
 
@@ -169,7 +171,7 @@ class _Layers:
         blocks = codes = self.codes(base)
         if base is not None and (promised or refinement is not None):
             pairs = zip(codes, self.estimates(base), strict=True)
-            blocks = codes = [self.codec.seal_base(*pair, _step(base)) for pair in pairs]
+            blocks = codes = [self.codec.with_checksum(*pair, _step(base)) for pair in pairs]
         if refinement is not None:
             estimates, step = self.estimates(base), _step(refinement)
 
@@ -180,8 +182,8 @@ class _Layers:
 
             blocks = self._each_block(refine)
         setup = Writer()
-        for knob in (base, refinement):
-            setup.unsigned(0 if knob is None else knob - _FINEST + 1)
+        for step_index in (base, refinement):
+            setup.unsigned(0 if step_index is None else step_index - _FINEST + 1)
         setup.raw(self.setup)
         length = max(min(self.block_length, len(self.channel)), 1)
         return Stream(self.codec.method, self.codec.fingerprint, (self.index,), length, bytes(setup), blocks)
@@ -208,23 +210,25 @@ class _Layers:
         return thread_map(run, range(len(self.starts)))
 
     def _step_for(self, error: float) -> int:
-        """Guess the knob at which a transform coder leaves this squared error."""
-        return _knob(5 * math.sqrt(error / max(len(self.channel), 1)))
+        """Guess the step index at which a transform coder leaves this squared error."""
+        return _step_index(5 * math.sqrt(error / max(len(self.channel), 1)))
 
 
-def _estimate(codec: LayeredCodec, setup: bytes, codes: bytes, length: int, knob: int) -> NDArray[np.float32]:
-    values = np.nan_to_num(codec.decode_base(setup, codes, length, _step(knob)))
+def _estimate(
+    codec: LayeredCodec, setup: bytes, codes: bytes, length: int, step_index: int
+) -> NDArray[np.float32]:
+    values = np.nan_to_num(codec.decode_base(setup, codes, length, _step(step_index)))
     return np.clip(values, -(2.0**31), 2.0**31).astype(np.float32)
 
 
-def _step(knob: int) -> float:
-    return 2.0 ** (knob / _OCTAVE)
+def _step(step_index: int) -> float:
+    return 2.0 ** (step_index / _OCTAVE)
 
 
-def _knob(step: float) -> int:
+def _step_index(step: float) -> int:
     return min(round(_OCTAVE * math.log2(max(step, _step(_FINEST)))), _COARSEST)
 
 
-def _read_knob(source: Reader) -> int | None:
+def _read_step_index(source: Reader) -> int | None:
     stored = source.unsigned(_COARSEST - _FINEST + 1, "as a step")
     return stored - 1 + _FINEST if stored else None

@@ -12,6 +12,7 @@ import yaml
 
 from cslearn.codecs.base import Codec, describe
 from cslearn.codecs.model_file import ModelFile, stored_fingerprint
+from cslearn.codecs.settings import renamed, typed
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.runtime.resources import CHECKPOINTS, conf_folders
 
@@ -38,10 +39,10 @@ def model_card(name: str) -> dict[str, Any]:
 
 def method_config(method: str) -> dict[str, Any]:
     """Return a method's YAML file as a dictionary."""
-    known = methods()
-    if method not in known:
-        raise CslearnError(f"This cslearn has no method {method}. {suggest(method, known)}")
-    return dict(_read_yaml(known[method]))
+    choices = methods()
+    if method not in choices:
+        raise CslearnError(f"This cslearn has no method {method}. {suggest(method, choices)}")
+    return dict(_read_yaml(choices[method]))
 
 
 def load_model(model: str | os.PathLike[str], /, **settings: Any) -> Codec:
@@ -74,11 +75,11 @@ def build(method: str, weights: ModelFile | None, overrides: Mapping[str, Any] |
     settings = {key: value for key, value in config.items() if key not in DESCRIPTIVE}
     own = [key for key in settings if key != "name"]
     if weights and weights.config["name"] == method:
-        settings.update(weights.config)
-    for key, value in (overrides or {}).items():
+        settings.update(renamed(weights.config, own))
+    for key, value in renamed(overrides or {}, own).items():
         if key not in own:
-            mend = suggest(key, own) if own else "It has none."
-            raise CslearnError(f"{method} has no setting {key}. {mend}")
+            remedy = suggest(key, own) if own else "It has none."
+            raise CslearnError(f"{method} has no setting {key}. {remedy}")
         settings[key] = typed(key, value, config[key])
     return locate(config["codec"])(settings, weights)
 
@@ -107,24 +108,6 @@ def locate(path: str) -> Any:
         return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise CslearnError(f"Cannot import {path}: {error}. Check the config and PYTHONPATH.") from error
-
-
-def typed(key: str, value: Any, default: Any) -> Any:
-    """Give a setting the type of its default; text, as from `--set`, is parsed."""
-    if isinstance(default, str):
-        return str(value)
-    parsed = value
-    if isinstance(value, str):
-        try:
-            parsed = float(value) if isinstance(default, float) else yaml.safe_load(value)
-        except (ValueError, yaml.YAMLError):
-            parsed = value
-    if default is None or type(parsed) is type(default):
-        return parsed
-    if isinstance(default, float) and isinstance(parsed, int | float) and not isinstance(parsed, bool):
-        return float(parsed)
-    example = f"[{value}]" if isinstance(default, list) else default
-    raise CslearnError(f"The setting {key} takes a value like {example}, not {value}.")
 
 
 @cache

@@ -50,8 +50,8 @@ class Target:
 
 def variation(channel: Channel) -> float:
     """Return the sum of squares about the mean, missing samples left out: PRDN's denominator squared."""
-    known = len(channel) - np.count_nonzero(channel.missing)
-    mean = channel.samples.sum(dtype=np.int64) / max(known, 1)  # missing samples hold zeros
+    present = len(channel) - np.count_nonzero(channel.missing)
+    mean = channel.samples.sum(dtype=np.int64) / max(present, 1)  # missing samples hold zeros
     pieces = (channel.cut(start, start + _CHUNK) for start in range(0, len(channel), _CHUNK))
     return sum(float(np.square(piece.samples[~piece.missing] - mean).sum()) for piece in pieces)
 
@@ -72,27 +72,27 @@ def search(
     trials: int = 40,
     tolerance: float = 0.002,
 ) -> int | None:
-    """Return a large knob between `low` and `high` whose measure is at most `limit`, or None if none is.
+    """Return a large parameter from `low` to `high` whose measure is at most `limit`, or None if none is.
 
-    The measure should grow with the knob, its logarithm by roughly `slope` a step. The knob returned
-    has been measured. The search ends within `tolerance` of the limit, or after `trials` once it has a knob.
+    The measure should grow with the parameter, its logarithm by roughly `slope` a step. The result
+    has been measured. The search ends within `tolerance` of the limit, or after `trials` once it has one.
     """
     good, bad = low - 1, high + 1
-    knob, previous, trial = min(max(start, low), high), None, 0
+    parameter, previous, trial = min(max(start, low), high), None, 0
     while True:
-        value, trial = measure(knob), trial + 1
+        value, trial = measure(parameter), trial + 1
         if value <= limit:
-            good = knob
+            good = parameter
         else:
-            bad = knob
+            bad = parameter
         if bad - good == 1 or limit * (1 - tolerance) < value <= limit or (trial >= trials and good >= low):
             return good if good >= low else None
         guess = (good + bad) // 2
         if 0 < value < math.inf and 0 < limit < math.inf and trial < 12:
             gap = math.log(limit) - math.log(value) + math.log1p(-tolerance / 2)
             if previous is not None:
-                slope = max((previous[1] - gap) / (knob - previous[0]), slope / 4)
-            previous = knob, gap
-            aimed = min(max(knob + math.floor(gap / slope), low), high)
+                slope = max((previous[1] - gap) / (parameter - previous[0]), slope / 4)
+            previous = parameter, gap
+            aimed = min(max(parameter + math.floor(gap / slope), low), high)
             guess = aimed if good < aimed < bad else guess
-        knob = guess
+        parameter = guess

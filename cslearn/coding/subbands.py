@@ -84,7 +84,7 @@ def _code_bands(state: State, buffer: Buffer, model: Model, values: Integers, ed
         start, stop = edges[band], edges[band + 1]
         # The approximation is no parent: an empty range reads as zeros.
         parents = edges[band - 1] if band > 1 else start
-        elders = edges[band - 2] if band > 2 else parents
+        grandparents = edges[band - 2] if band > 2 else parents
         slow = 0
         for index in range(start, stop):
             place = index - start
@@ -93,8 +93,8 @@ def _code_bands(state: State, buffer: Buffer, model: Model, values: Integers, ed
             parent = _at(values, parents + place // 2, parents, start)
             ahead = _at(values, parents + place // 2 + 1, parents, start)
             behind = _at(values, parents + place // 2 - 1, parents, start)
-            elder = _at(values, elders + place // 4, elders, parents)
-            elder_ahead = _at(values, elders + place // 4 + 1, elders, parents)
+            grandparent = _at(values, grandparents + place // 4, grandparents, parents)
+            next_grandparent = _at(values, grandparents + place // 4 + 1, grandparents, parents)
             family = 2 * abs(parent) + (1 + odd) * abs(ahead) + (1 - odd) * abs(behind)
             expected = (6 * abs(left) + 3 * abs(further) + family // 2) * UNIT // 24 + family + (slow >> 7)
             # Sizes relative to the expectation mean the same at every step size.
@@ -104,13 +104,13 @@ def _code_bands(state: State, buffer: Buffer, model: Model, values: Integers, ed
                 (level(abs(left) // unit, 5) * 4 + level(abs(further) // unit, 3)) * 20
                 + level((slow >> 7) // unit, 19),
                 (band * 6 + level(abs(left) // unit, 5)) * 7
-                + level((abs(elder) + abs(elder_ahead)) // (2 * unit), 6),
+                + level((abs(grandparent) + abs(next_grandparent)) // (2 * unit), 6),
             )
             near = sign_of(parent) * 3 + sign_of(ahead)
             signs = (
                 (band * 3 + sign_of(left)) * 9 + sign_of(further) * 3 + sign_of(parent),
                 ((band * 2 + odd) * 9 + near) * 2 + (abs(parent) > abs(ahead)),
-                (band * 4 + place % 4) * 9 + sign_of(elder) * 3 + sign_of(elder_ahead),
+                (band * 4 + place % 4) * 9 + sign_of(grandparent) * 3 + sign_of(next_grandparent),
             )
             values[index] = code_integer(state, buffer, model, values[index], expected, contexts, signs)
             slow += ((abs(_at(values, index, start, stop)) * UNIT << 6) - slow) // min(place + 1, 32)

@@ -83,11 +83,11 @@ def _build(records: Sequence[Record], path: Path) -> None:
         with (scratch / path.name).open("wb") as file:
             for record in tqdm(records, desc="Reading", unit="record", delay=2, leave=False):
                 for channel in record.read().channels:
-                    known = int(np.count_nonzero(~channel.missing))
-                    spread = (variation(channel) / max(known, 1)) ** 0.5
+                    present = int(np.count_nonzero(~channel.missing))
+                    spread = (variation(channel) / max(present, 1)) ** 0.5
                     if not spread:  # a flat line has no PRDN, and teaches nothing
                         continue
-                    mean = channel.samples.sum(dtype=np.int64) / known
+                    mean = channel.samples.sum(dtype=np.int64) / present
                     for start in range(0, len(channel), _CHUNK):
                         ((channel.samples[start : start + _CHUNK] - mean) / spread).astype(np.float32).tofile(
                             file

@@ -27,10 +27,10 @@ class Measures:
 def measure(original: Channel, decoded: Channel | NDArray) -> Measures:
     """Measure a decoded channel, or an estimate in the original's counts, which need not be whole."""
     estimate = decoded.samples if isinstance(decoded, Channel) else decoded
-    known = ~original.missing
-    if not known.any():
+    present = ~original.missing
+    if not present.any():
         return Measures(*[math.nan] * len(fields(Measures)))
-    x, y = original.samples[known].astype(np.float64), estimate[known].astype(np.float64)
+    x, y = original.samples[present].astype(np.float64), estimate[present].astype(np.float64)
     error = _norm(x - y)
     spread, decoded_spread = _norm(x - x.mean()), _norm(y - y.mean())
     prdn, prdb = percent(error, spread), percent(error, _norm(x - original.offset))

@@ -31,17 +31,17 @@ def line_up(original: Recording, decoded: Recording) -> tuple[Recording, Recordi
 
 
 def _on_grid_of(original: Channel, decoded: Channel) -> Channel:
-    mend = "Give the recording that it was made from."
+    remedy = "Give the recording that it was made from."
     if len(original) != len(decoded) or not math.isclose(
         original.rate, decoded.rate, rel_tol=_RATE_TOLERANCE
     ):
         held, offered = (f"{len(one):,} samples at {one.rate:g} Hz" for one in (decoded, original))
-        raise CslearnError(f"Its {decoded.name} has {held}, but the original's has {offered}. {mend}")
+        raise CslearnError(f"Its {decoded.name} has {held}, but the original's has {offered}. {remedy}")
     if original.unit and decoded.unit and original.unit != decoded.unit:
         raise CslearnError(
-            f"Its {decoded.name} is in {decoded.unit}, but the original's in {original.unit}. {mend}"
+            f"Its {decoded.name} is in {decoded.unit}, but the original's in {original.unit}. {remedy}"
         )
     if (decoded.missing & ~original.missing).any():
-        raise CslearnError(f"Its {decoded.name} lacks samples that the original has. {mend}")
+        raise CslearnError(f"Its {decoded.name} lacks samples that the original has. {remedy}")
     counts = (decoded.samples - decoded.offset) * (original.gain / decoded.gain) + original.offset
     return replace(original, samples=np.rint(np.clip(counts, _INT32.min, _INT32.max)).astype(np.int32))

@@ -22,9 +22,9 @@ METRICS = "metrics.json"
 _PCA_WINDOWS = 65536
 
 
-def close_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> None:
-    """Print the closing table and write `metrics.json`."""
-    settings, target = trained.module.settings, trained.module.closing_target
+def score_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> None:
+    """Print the test scores and write `metrics.json`."""
+    settings, target = trained.module.settings, trained.module.test_target
     records = trained.data.records("test") if trained.data.splits["test"] else []
     metrics: dict[str, Any] = {
         "model": settings["name"],

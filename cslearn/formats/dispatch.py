@@ -67,8 +67,8 @@ def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = F
     check_output(path, force=force)
     writer = WRITERS[path.suffix.lower()]
     if writer != "edf.writer" and not any(len(channel) for channel in recording.channels):
-        mend = " Write .edf to keep its annotations." if recording.annotations else ""
-        raise CslearnError(f"{path} would be empty, since there are no samples to write.{mend}")
+        remedy = " Write .edf to keep its annotations." if recording.annotations else ""
+        raise CslearnError(f"{path} would be empty, since there are no samples to write.{remedy}")
     with staged(path.parent, force=force) as scratch:
         importlib.import_module(f"cslearn.formats.{writer}").write(recording, scratch / path.name)
 

@@ -121,12 +121,12 @@ def _clock(column: Column) -> Clock:
     times = np.asarray(column[:], np.float64)
     if not np.isfinite(times).all():
         # Some devices stamp only the first sample of a packet.
-        known = np.flatnonzero(np.isfinite(times))
-        if len(known) < 2:
+        present = np.flatnonzero(np.isfinite(times))
+        if len(present) < 2:
             raise UnusableTimestamps("are missing")
-        pace = np.median(np.diff(times[known]) / np.diff(known))
+        pace = np.median(np.diff(times[present]) / np.diff(present))
         rows = np.arange(len(times))
-        last = known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]
+        last = present[np.maximum(np.searchsorted(present, rows, side="right") - 1, 0)]
         times = times[last] + (rows - last) * pace
     with np.errstate(all="ignore"):
         clock = fit_clock(_unwrapped(times))

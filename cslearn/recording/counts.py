@@ -10,7 +10,7 @@ from cslearn.recording.recording import Channel
 _PIECE = 2**18
 
 
-def known_pieces(channel: Channel) -> Iterator[NDArray[np.int64]]:
+def present_pieces(channel: Channel) -> Iterator[NDArray[np.int64]]:
     """Yield the counts a piece at a time, to bound the memory. No piece is empty."""
     for start in range(0, len(channel), _PIECE):
         piece = channel.cut(start, start + _PIECE)
@@ -20,14 +20,14 @@ def known_pieces(channel: Channel) -> Iterator[NDArray[np.int64]]:
 
 def count_range(channel: Channel) -> tuple[int, int]:
     """Return the lowest and the highest count, or zeros if there is none."""
-    known = channel.samples[~channel.missing] if channel.missing.any() else channel.samples
-    return (int(known.min()), int(known.max())) if known.size else (0, 0)
+    present = channel.samples[~channel.missing] if channel.missing.any() else channel.samples
+    return (int(present.min()), int(present.max())) if present.size else (0, 0)
 
 
 def common_factor(channel: Channel) -> tuple[int, int]:
     """Return the first count, and the largest factor of all differences between counts; 0 if flat."""
     first, factor = 0, 0
-    for number, piece in enumerate(known_pieces(channel)):
+    for number, piece in enumerate(present_pieces(channel)):
         first = first if number else int(piece[0])
         if (factor := int(np.gcd.reduce(piece - first, initial=factor))) == 1:
             break

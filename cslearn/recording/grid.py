@@ -77,11 +77,11 @@ def _survey(values: Column, name: str) -> tuple[Floats, NDArray[np.bool_]]:
         if piece.dtype.kind in "iu":
             inexact |= max(int(piece.max()), -int(piece.min())) > _LARGEST_EXACT
         piece = piece.astype(np.float64)
-        known = np.isfinite(piece)
-        if not known.all():
-            missing[start : start + _PIECE] = ~known
+        present = np.isfinite(piece)
+        if not present.all():
+            missing[start : start + _PIECE] = ~present
             infinite += int(np.isinf(piece).sum())
-            piece = piece[known]
+            piece = piece[present]
         if piece.size:
             levels = np.union1d(levels, piece if len(levels) < _MOST_LEVELS else [piece.min(), piece.max()])
     if infinite:
@@ -96,10 +96,10 @@ def _fill(counts: NDArray[np.int32], values: Column, scale: Scale) -> float:
     worst = 0.0
     for start in range(0, len(values), _PIECE):
         piece = np.asarray(values[start : start + _PIECE], np.float64)
-        known = np.isfinite(piece)
-        nearest = np.where(known, scale.counts(piece), 0)
+        present = np.isfinite(piece)
+        nearest = np.where(present, scale.counts(piece), 0)
         counts[start : start + _PIECE] = nearest
-        worst = max(worst, float(np.abs(scale.physical(nearest) - piece).max(where=known, initial=0)))
+        worst = max(worst, float(np.abs(scale.physical(nearest) - piece).max(where=present, initial=0)))
     return worst
 
 

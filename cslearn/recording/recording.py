@@ -95,9 +95,9 @@ class Channel:
         samples, missing = self.samples[start:stop], self.missing[start:stop]
         if not missing.any() or missing.all():
             return samples
-        known = np.flatnonzero(~missing)
+        present = np.flatnonzero(~missing)
         bridged = samples.copy()
-        bridged[missing] = np.rint(np.interp(np.flatnonzero(missing), known, samples[known]))
+        bridged[missing] = np.rint(np.interp(np.flatnonzero(missing), present, samples[present]))
         return bridged
 
     def cut(self, start: int, stop: int | None) -> Channel:

@@ -45,16 +45,16 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
     for size in range(atoms):
         strength, best = correlations.abs().max(dim=1, keepdim=True)
         support[:, size : size + 1] = best
-        chosen, known = support[:, : size + 1], inverse[:, :size, : size + 1]
+        chosen, factor = support[:, : size + 1], inverse[:, :size, : size + 1]
         overlaps = gram.take(best * len(gram) + chosen)
-        shared = overlaps[:, None] @ known.mT
+        shared = overlaps[:, None] @ factor.mT
         own = overlaps[:, size:]
         novelty = own - shared.square().sum(dim=2)
         going &= (novelty > precision**0.5 * own) & (strength > ROUNDING * precision * own.sqrt())
         if not going.any():
             break
         scale = torch.where(going, novelty.rsqrt(), 0)
-        row = (shared @ known)[:, 0] * -scale
+        row = (shared @ factor)[:, 0] * -scale
         row[:, size:] = scale
         inverse[:, size, : size + 1] = row
         gains[:, size : size + 1] = gain = correlations.gather(1, best) * scale

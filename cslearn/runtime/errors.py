@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 class CslearnError(ValueError):
-    """A fault that the user can mend. The message names the cause and the mend in a line or two."""
+    """A fault that the user can put right. The message names the cause and the remedy in a line or two."""
 
 
 class DamagedError(CslearnError):

@@ -1,4 +1,4 @@
-"""Where the modules of earlier releases went, so that users' imports, YAML files and stored runs keep working."""
+"""Where released modules went, so that users' imports, YAML files and stored runs keep working."""
 
 import importlib
 import sys
@@ -25,7 +25,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "codecs.beat.wavelet": ("transforms.integer_wavelet",),
     "codecs.classical": ("methods.classical",),
     "codecs.classical.methods": ("methods.classical.solvers",),
-    "codecs.classical.witness": ("methods.classical.fit_checksum",),
+    "codecs.classical.checksum": ("methods.classical.fit_checksum",),
     "codecs.lpc": ("methods.lpc.codec",),
     "codecs.packets": ("sensor",),
     "codecs.wavelet": ("methods.wavelet.codec",),
@@ -48,7 +48,7 @@ MOVED: dict[str, tuple[str, ...]] = {
 class _Forwarder:
     """Python asks this finder last, for a module that has no file."""
 
-    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+    def find_spec(self, name: str, *where: object) -> ModuleSpec | None:
         package, _, old = name.partition(".")
         parent, _, child = old.rpartition(".")
         if package != "cslearn" or not (old in MOVED or parent in MOVED):

@@ -76,6 +76,6 @@ def decode_slots(slots: Sequence[Slot]) -> Iterator[Stretch]:
             decoded = iter(source.model.counts(payloads) if payloads else ())
             for slot in batch:
                 counts = next(decoded) if slot.window.payload else np.zeros(0, np.int16)
-                for start, stop, known in slot.window.pieces():
-                    piece = counts[start:stop] if known else None
+                for start, stop, present in slot.window.pieces():
+                    piece = counts[start:stop] if present else None
                     yield Stretch(slot.run, slot.start + start, stop - start, piece, source.signal)

@@ -25,7 +25,7 @@ from cslearn.methods.elm.codec import ElmCodec
 from cslearn.methods.sdae.codec import SdaeCodec
 from cslearn.runtime.errors import CslearnError, DamagedError
 from cslearn.sensor.description import Description, Signal
-from cslearn.sensor.payload import MEAN_FRACTION_BITS, Payload, rung_size
+from cslearn.sensor.payload import MEAN_FRACTION_BITS, Payload, step_size
 
 # Whitened values have this many bits below a quarter of a count, or below the scale where there is one.
 PLAIN_FRACTION_BITS = 2
@@ -51,7 +51,7 @@ class PacketModel(ABC):
 
     def counts(self, payloads: Sequence[Payload]) -> NDArray[np.int16]:
         """Return the windows `[batch, window]` in converter counts."""
-        sides = np.array([(one.mean, rung_size(one.step), rung_size(one.scale or 0)) for one in payloads])
+        sides = np.array([(one.mean, step_size(one.step), step_size(one.scale or 0)) for one in payloads])
         means, steps, scales = np.hsplit(sides, 3)
         windows = self.centred(np.array([one.values for one in payloads], float), steps) * scales
         counts = (windows - windows.mean(1, keepdims=True) + means) / 2**MEAN_FRACTION_BITS

@@ -10,23 +10,23 @@ from cslearn.runtime.errors import DamagedError
 # All of these are part of the format, and cslearn_internal.h has them too.
 MEAN_FRACTION_BITS = 2  # means and centred samples are in quarters of a count
 MEAN_BITS = 18
-RUNG_BITS = 8
-RUNGS_AN_OCTAVE = 8
+STEP_INDEX_BITS = 8
+STEPS_AN_OCTAVE = 8
 FIRST_LEVEL = 32  # the Rice code's level is about four times its recent values
 PLAIN_QUOTIENTS = 3  # from here on each mark doubles the divisor, which keeps an outlier cheap
-HEAD_BITS = MEAN_BITS + 2 * RUNG_BITS  # at most, before the values
+HEAD_BITS = MEAN_BITS + 2 * STEP_INDEX_BITS  # at most, before the values
 _MEAN_ZERO = 2 ** (MEAN_BITS - 1)
 _WIDEST_REMAINDER = 31
 
 
-def rung_size(rung: int) -> float:
-    """Return the step or scale on this rung of a ladder that a sensor divides by with one product."""
-    octave, part = divmod(rung, RUNGS_AN_OCTAVE)
+def step_size(step_index: int) -> float:
+    """Return the step or scale of an index. A sensor divides by it with one product."""
+    octave, part = divmod(step_index, STEPS_AN_OCTAVE)
     return 2.0**octave * 16 / (16 - part)
 
 
 class Payload(NamedTuple):
-    """`step` and `scale` are rungs. Only the models that normalise their windows have a scale."""
+    """`step` and `scale` are step indices. Only the models that normalise their windows have a scale."""
 
     mean: int
     step: int
@@ -34,9 +34,9 @@ class Payload(NamedTuple):
     values: Sequence[int]
 
     def bits(self) -> str:
-        fields = [_binary(self.mean + _MEAN_ZERO, MEAN_BITS), _binary(self.step, RUNG_BITS)]
+        fields = [_binary(self.mean + _MEAN_ZERO, MEAN_BITS), _binary(self.step, STEP_INDEX_BITS)]
         if self.scale is not None:
-            fields.append(_binary(self.scale, RUNG_BITS))
+            fields.append(_binary(self.scale, STEP_INDEX_BITS))
         level = FIRST_LEVEL
         for value in reversed(self.values):  # the last are the smallest, and their size is foreseeable
             left = folded = 2 * value if value >= 0 else -2 * value - 1
@@ -58,7 +58,7 @@ class Payload(NamedTuple):
     def read(cls, data: bytes, count: int, *, scaled: bool) -> Payload:
         """Parse a body that holds `count` values and nothing more."""
         bits = _binary(int.from_bytes(data), 8 * len(data))
-        at = HEAD_BITS if scaled else HEAD_BITS - RUNG_BITS
+        at = HEAD_BITS if scaled else HEAD_BITS - STEP_INDEX_BITS
         level, values = FIRST_LEVEL, []
         for _ in range(count):
             marks, width, folded = bits.find("0", at) - at, _width(level), 0
@@ -73,9 +73,12 @@ class Payload(NamedTuple):
             level += folded - (level >> 2)
         if len(bits) - at >= 8:
             raise DamagedError("A packet is longer than its values.")
-        mean, rungs = int(bits[:MEAN_BITS], 2) - _MEAN_ZERO, bits[MEAN_BITS:HEAD_BITS]
+        mean, step_indices = int(bits[:MEAN_BITS], 2) - _MEAN_ZERO, bits[MEAN_BITS:HEAD_BITS]
         return cls(
-            mean, int(rungs[:RUNG_BITS], 2), int(rungs[RUNG_BITS:], 2) if scaled else None, values[::-1]
+            mean,
+            int(step_indices[:STEP_INDEX_BITS], 2),
+            int(step_indices[STEP_INDEX_BITS:], 2) if scaled else None,
+            values[::-1],
         )
 
 

@@ -12,7 +12,7 @@ from cslearn.sensor.window_body import UNFILLED, Window
 
 # Bytes that pass no checksum may only lack their description. This many span several of its repeats.
 _HELD_BYTES = 2**16
-_KNOWN_DESCRIPTIONS = 8  # each costs a checksum at every damaged byte
+_KEPT_DESCRIPTIONS = 8  # each costs a checksum at every damaged byte
 
 
 class Reception:
@@ -68,8 +68,8 @@ class Reception:
         return False
 
     def _learn(self, described: Description, tag: int) -> None:
-        known = [(tag, Source.of(described, self._codec)), *self._sources.items()]
-        self._sources = dict(known[:_KNOWN_DESCRIPTIONS])
+        sources = [(tag, Source.of(described, self._codec)), *self._sources.items()]
+        self._sources = dict(sources[:_KEPT_DESCRIPTIONS])
 
     def _take_window(self, packet: Packet) -> None:
         source = self._sources[packet.tag]

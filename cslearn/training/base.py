@@ -23,8 +23,8 @@ class TrainableModule(pl.LightningModule, ABC):
     """
 
     monitor: str = "validation/prdn"
-    # What the closing table asks of the trained codec; no target scores its codes alone.
-    closing_target: ClassVar[Target] = Target()
+    # What the test scores ask of the trained codec; no target scores its codes alone.
+    test_target: ClassVar[Target] = Target()
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__()

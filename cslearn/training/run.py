@@ -18,7 +18,8 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 from cslearn.codecs.model_file import ModelFile
-from cslearn.codecs.registry import DESCRIPTIVE, locate, method_config, methods, typed
+from cslearn.codecs.registry import DESCRIPTIVE, locate, method_config, methods
+from cslearn.codecs.settings import renamed, typed
 from cslearn.data.sets import DataSet
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.training.base import TrainableModule
@@ -48,6 +49,7 @@ def build_module(config: Mapping[str, Any]) -> TrainableModule:
         raise CslearnError(f"{model['name']} has nothing to train. Choose from: {', '.join(trainable)}.")
     if not isinstance(config["seed"], int) or not 0 <= config["seed"] < 2**32:
         raise CslearnError(f"seed must be a whole number from 0 to {2**32 - 1}, not {config['seed']}.")
+    model = renamed(model, defaults)
     model = {**model, **{key: config["data"][key] for key in ("window", "batch_size") if key in model}}
     for key in model:
         if key not in defaults:
@@ -177,8 +179,8 @@ def _reported_plainly(run_dir: Path) -> Iterator[None]:
         yield
     except (SystemExit, ProcessExitedException) as error:
         again = f"Go on with: cslearn train resume={shlex.quote(str(run_dir))}"
-        mend = again if (run_dir / CHECKPOINT).is_file() else "No epoch had ended, so start it again."
-        raise CslearnError(f"Training was interrupted. {mend}") from error
+        remedy = again if (run_dir / CHECKPOINT).is_file() else "No epoch had ended, so start it again."
+        raise CslearnError(f"Training was interrupted. {remedy}") from error
     except ProcessRaisedException as error:
         _, found, message = str(error).rpartition(f"{CslearnError.__name__}: ")
         if not found:

@@ -41,12 +41,12 @@ def build_trainer(
         "use_distributed_sampler": False,
         **config,
     }
-    known = [name for name in inspect.signature(pl.Trainer.__init__).parameters if name not in _OURS]
+    choices = [name for name in inspect.signature(pl.Trainer.__init__).parameters if name not in _OURS]
     patience = options.pop("patience")
     for key in options:
-        if key not in known:
+        if key not in choices:
             raise CslearnError(
-                f"There is no setting trainer.{key}. {suggest(key, [*known, 'patience'], most=8)}"
+                f"There is no setting trainer.{key}. {suggest(key, [*choices, 'patience'], most=8)}"
             )
     for key, value in (("patience", patience), ("max_epochs", options["max_epochs"])):
         if value not in (None, -1) and not (isinstance(value, int) and value > 0):

@@ -9,7 +9,7 @@ Floats = NDArray[np.floating]
 FRACTION = 8  # bits after the point, whether the unit is a count or a quantiser's step
 UNIT = 1 << FRACTION
 LARGEST = 1 << 41  # holds any difference of two counts, and leaves 22 bits for a weight
-OCTAVE = 512  # a step is stored as a knob, this many to a doubling
+OCTAVE = 512  # a step is stored as a step index, this many to a doubling
 FINEST, COARSEST = 0, 40 * OCTAVE
 _STEP_BITS = 12  # so the finest step is an eighth of a count
 
@@ -27,19 +27,19 @@ def bounded(values: Integers) -> Integers:
     return np.clip(values, -LARGEST, LARGEST)
 
 
-def knob_for(step: float) -> int:
-    """Return the knob of a step given in counts."""
+def index_of_step(step: float) -> int:
+    """Return the step index of a step given in counts."""
     mantissa, exponent = np.frexp(max(step * 2**_STEP_BITS / OCTAVE, 1.0))
     return min(int((exponent - 1 + 2 * mantissa - 1) * OCTAVE), COARSEST)
 
 
-def to_steps(counts: Integers, knob: int) -> Integers:
-    exponent, mantissa = divmod(knob, OCTAVE)
+def to_steps(counts: Integers, step_index: int) -> Integers:
+    exponent, mantissa = divmod(step_index, OCTAVE)
     return bounded(rounded_shift((counts << _STEP_BITS) // (OCTAVE + mantissa), exponent))
 
 
-def to_counts(steps: Integers, knob: int) -> Integers:
-    exponent, mantissa = divmod(knob, OCTAVE)
+def to_counts(steps: Integers, step_index: int) -> Integers:
+    exponent, mantissa = divmod(step_index, OCTAVE)
     return rounded_shift(steps * (OCTAVE + mantissa), _STEP_BITS - exponent)
 
 

@@ -23,8 +23,8 @@ class StationaryWavelet(nn.Module):
         try:
             bank = pywt.Wavelet(wavelet).filter_bank
         except (ValueError, TypeError):
-            known = pywt.wavelist(kind="discrete")
-            hint = suggest(str(wavelet), known) if str(wavelet)[:2] != "db" else "db1 to db38 exist."
+            choices = pywt.wavelist(kind="discrete")
+            hint = suggest(str(wavelet), choices) if str(wavelet)[:2] != "db" else "db1 to db38 exist."
             raise CslearnError(f"There is no discrete wavelet {wavelet}. {hint}") from None
         if not isinstance(level, int) or not 1 <= level <= _MOST_LEVELS:
             raise CslearnError(f"The wavelet level must be from 1 to {_MOST_LEVELS}, not {level}.")

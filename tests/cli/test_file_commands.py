@@ -53,7 +53,7 @@ def test_a_promise_holds_in_every_output_format(run, suffix):
 
 
 def test_a_ratio_reports_the_worst_channels_prdn(run, folder, monkeypatch):
-    monkeypatch.setattr("cslearn.cli.compress._CHECKED_AT_ONCE", 1001)
+    monkeypatch.setattr("cslearn.cli.targets._CHECKED_AT_ONCE", 1001)
     output = run("compress", "r.hea", "a.csl", "--cr", 20)[1]
     decoded = cslearn.decompress((folder / "a.csl").read_bytes())
     assert f"PRDN up to {max(map(synthetic.prdn, RECORDING.channels, decoded.channels)):.3g}" in output

@@ -32,10 +32,12 @@ def test_a_senseless_target_is_refused(asked):
 
 
 @given(st.lists(st.floats(0, 1e6), min_size=1, max_size=200), st.floats(0, 1e6), st.integers(0, 199))
-def test_search_returns_a_knob_within_the_limit_whenever_there_is_one(values, limit, start):
+def test_search_returns_a_parameter_within_the_limit_whenever_there_is_one(values, limit, start):
     values.sort()
-    knob = search(values.__getitem__, limit, start=start, low=0, high=len(values) - 1, slope=0.1, tolerance=0)
-    assert knob == max((at for at, value in enumerate(values) if value <= limit), default=None)
+    parameter = search(
+        values.__getitem__, limit, start=start, low=0, high=len(values) - 1, slope=0.1, tolerance=0
+    )
+    assert parameter == max((at for at, value in enumerate(values) if value <= limit), default=None)
 
 
 @given(COUNTS, st.floats(0.001, 80))

@@ -40,7 +40,7 @@ def damaged_copies(data, count):
         ]
 
 
-def sealed(header, deflate=False):
+def with_checksum(header, deflate=False):
     """Put any header under a valid checksum."""
     stored = zlib.compress(header, 1, wbits=-15) if deflate else header
     head = bytes(Writer().raw(b"CSL\1").unsigned(2 * len(stored) + deflate).raw(stored))
@@ -122,14 +122,16 @@ def claiming(sound, length, block_length, channels=1):
 
 
 CLAIMS = {
-    "samples": lambda sound: sealed(claiming(sound, 2**50, 2**17)),
-    "samples in all": lambda sound: sealed(claiming(sound, 2**31, 2**17, channels=3)),
-    "channels": lambda sound: sealed(claiming(sound, 10**4, 2**17, channels=5000)),
-    "block length": lambda sound: sealed(claiming(sound, 2**30, 2**30)),
-    "blocks": lambda sound: sealed(claiming(sound, 2**23, 1) + bytes(2**23), deflate=True),
-    "comments": lambda sound: sealed(bytes(Writer().raw(b"\0\0").unsigned(2**23)) + bytes(2**23), True),
+    "samples": lambda sound: with_checksum(claiming(sound, 2**50, 2**17)),
+    "samples in all": lambda sound: with_checksum(claiming(sound, 2**31, 2**17, channels=3)),
+    "channels": lambda sound: with_checksum(claiming(sound, 10**4, 2**17, channels=5000)),
+    "block length": lambda sound: with_checksum(claiming(sound, 2**30, 2**30)),
+    "blocks": lambda sound: with_checksum(claiming(sound, 2**23, 1) + bytes(2**23), deflate=True),
+    "comments": lambda sound: with_checksum(
+        bytes(Writer().raw(b"\0\0").unsigned(2**23)) + bytes(2**23), True
+    ),
     "header": lambda sound: bytes(Writer().raw(b"CSL\1").unsigned(2**40)) + bytes(9),
-    "inflated header": lambda sound: sealed(bytes(container.MOST_HEADER_BYTES + 1), deflate=True),
+    "inflated header": lambda sound: with_checksum(bytes(container.MOST_HEADER_BYTES + 1), deflate=True),
 }
 
 
@@ -159,12 +161,12 @@ def test_no_file_is_written_that_the_limits_would_refuse(sound, monkeypatch):
 @pytest.mark.filterwarnings("ignore")
 def test_an_altered_header_under_a_valid_checksum_gives_a_recording_or_an_error(sound, tmp_path):
     header, random, refused = header_of(unpack(sound)), np.random.default_rng(1), 0
-    assert cslearn.decompress(sealed(header) + blocks_of(sound)) == ORIGINAL
+    assert cslearn.decompress(with_checksum(header) + blocks_of(sound)) == ORIGINAL
     for number in range(600):
         altered = bytearray(header)
         altered[number % len(header)] = random.integers(256)
         try:
-            decoded = cslearn.decompress(sealed(bytes(altered)) + blocks_of(sound), start=number % 2)
+            decoded = cslearn.decompress(with_checksum(bytes(altered)) + blocks_of(sound), start=number % 2)
             cslearn.write(decoded, tmp_path / f"{number}.{('hea', 'edf', 'csv')[number % 3]}")
         except CslearnError:
             refused += 1

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import synthetic
 import torch
-from firmware.streams import decoded, prdn, runs, split, stretches
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from sensor.streams import decoded, prdn, runs, split, stretches
 
 from cslearn.data.sets import Record
 from cslearn.export.c.project import export_c, vector_counts

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import quick
 import synthetic
-from firmware.streams import decoded, prdn, without
 from numpy.testing import assert_array_equal
+from sensor.streams import decoded, prdn, without
 
 import cslearn
 from cslearn.export.c.reference import Firmware

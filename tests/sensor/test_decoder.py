@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import synthetic
-from firmware.streams import decoded, runs, stretches, window_number, without
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from sensor.streams import decoded, runs, stretches, window_number, without
 
 from cslearn import CslearnError, StreamDecoder
 from cslearn.export.c.reference import Firmware
@@ -148,12 +148,12 @@ def test_new_firmware_is_a_new_run(model, counts):
 
 
 @pytest.mark.parametrize(
-    ("name", "mend"), [(None, "not shipped"), ("sdae", "not sdae"), ("wavelet", "not wavelet")]
+    ("name", "remedy"), [(None, "not shipped"), ("sdae", "not sdae"), ("wavelet", "not wavelet")]
 )
-def test_the_wrong_model_is_an_error_and_yields_no_signal(model, codec, packets, name, mend):
+def test_the_wrong_model_is_an_error_and_yields_no_signal(model, codec, packets, name, remedy):
     decoder = StreamDecoder(name and model(name))
     with pytest.raises(
-        CslearnError, match=f"stream needs binarized with weights {codec.fingerprint.hex()}.*{mend}"
+        CslearnError, match=f"stream needs binarized with weights {codec.fingerprint.hex()}.*{remedy}"
     ):
         decoder.feed(packets[0])
     assert decoder.feed(b"".join(packets[1:60])) + decoder.finish() == []

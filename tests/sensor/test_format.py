@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import synthetic
-from firmware.streams import decoded, runs, split, stretches
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sensor.streams import decoded, runs, split, stretches
 
 from cslearn import CslearnError
 from cslearn.export.c.reference import Firmware
@@ -53,7 +53,7 @@ def test_a_packet_is_laid_out_as_the_page_says(model):
     def field(width):
         return sum(next(bits) << place for place in reversed(range(width)))
 
-    mean, rung, level, values = field(18) - 2**17, field(8), 32, []
+    mean, step_index, level, values = field(18) - 2**17, field(8), 32, []
     for _ in range(16):
         width, folded, marks = (level // 8).bit_length(), 0, 0
         while field(1):
@@ -62,7 +62,7 @@ def test_a_packet_is_laid_out_as_the_page_says(model):
         folded += field(width)
         values.insert(0, -(folded + 1) // 2 if folded % 2 else folded // 2)
         level += folded - level // 4
-    step = 2 ** (rung // 8) * 16 / (16 - rung % 8)
+    step = 2 ** (step_index // 8) * 16 / (16 - step_index % 8)
     assert abs(mean - 4 * counts[32:].mean()) <= 0.5
     assert_allclose(step * np.array(values), codec.integer_matrix() @ (4 * counts[32:] - mean), atol=step / 2)
 

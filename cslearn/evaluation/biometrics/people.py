@@ -76,9 +76,9 @@ def _person(name: str, records: Sequence[Record], signal: str | None, seconds: f
 
 def _heart_channel(record: Record, signal: str | None) -> tuple[str, Channel]:
     """Return the first ECG or PPG channel; one of the stated signal if there is such."""
-    known = [
+    usable = [
         (kind, channel) for channel in read_signals(record).channels if (kind := signal_of(channel, signal))
     ]
-    if not known:
+    if not usable:
         raise CslearnError(f"{record.name} has no channel named as ECG or PPG. Add data.signal=ecg or ppg.")
-    return min(known, key=lambda pair: pair[0] != signal)
+    return min(usable, key=lambda pair: pair[0] != signal)

@@ -76,8 +76,8 @@ def rate_error(pair: Pair) -> Finding:
     """Compare the rate in each ten seconds. A lost or an added beat shows here."""
     decoded_beats = pair.decoded_marks[pair.recorded(pair.decoded_marks)]
     before, after = _rates(pair, pair.beats), _rates(pair, decoded_beats)
-    known = np.flatnonzero(before)
-    return by_stretch(known.astype(np.float64) * STRETCH_SECONDS, np.abs(before - after)[known])
+    present = np.flatnonzero(before)
+    return by_stretch(present.astype(np.float64) * STRETCH_SECONDS, np.abs(before - after)[present])
 
 
 def _rates(pair: Pair, beats: Indices) -> Values:

@@ -155,10 +155,10 @@ function stretch(holder, trace) {
     if (!svg.clientWidth) return;
     svg.replaceChildren();
     const inside = original.map((_, at) => at).slice(span[0], span[1] + 1);
-    const known = (values) => inside.filter((at) => !missing.has(at)).map((at) => values[at]);
-    const largest = known(errors).reduce((a, b) => Math.max(a, Math.abs(b)), 1 / Math.abs(trace.gain));
+    const present = (values) => inside.filter((at) => !missing.has(at)).map((at) => values[at]);
+    const largest = present(errors).reduce((a, b) => Math.max(a, Math.abs(b)), 1 / Math.abs(trace.gain));
     x = scale(span.map(time), LEFT, svg.clientWidth - RIGHT, { pad: 0, count: Math.min(10, svg.clientWidth / 80) });
-    const y = scale([...known(original), ...known(decoded)], 156, 6, { count: 4 });
+    const y = scale([...present(original), ...present(decoded)], 156, 6, { count: 4 });
     const below = scale([-largest, largest], 232, 172, { count: 3 });
     below.ticks = [-1, 0, 1].map((sign) => sign * Number(largest.toPrecision(2)));
     axes(svg, x, y, "", trace.unit);

@@ -40,10 +40,10 @@ _NOTES = {
 
 
 def run(config: Config, run_dir: Path) -> None:
-    for key, known in (("methods", config["paper"]), ("signals", config["sets"])):
+    for key, choices in (("methods", config["paper"]), ("signals", config["sets"])):
         for name in listed(config[key]):
-            if name not in known:
-                raise CslearnError(f"{key} cannot hold {name}. {suggest(str(name), known)}")
+            if name not in choices:
+                raise CslearnError(f"{key} cannot hold {name}. {suggest(str(name), choices)}")
     jobs = list(product(listed(config["methods"]), listed(config["signals"]), listed(config["wavelets"])))
     rows: dict[tuple[str, str], list[list[Cell]]] = {}
     for method, signal, wavelet in tqdm(jobs, desc="Training and scoring", leave=False, disable=None):

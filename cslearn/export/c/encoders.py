@@ -18,7 +18,7 @@ from cslearn.methods.elm.network import ACTIVATIONS, Elm
 from cslearn.methods.sdae.network import Sdae
 from cslearn.sensor.description import Signal
 from cslearn.sensor.models import ClassicalModel, LearnedModel, PacketModel, round_rows
-from cslearn.sensor.payload import RUNGS_AN_OCTAVE
+from cslearn.sensor.payload import STEPS_AN_OCTAVE
 
 NORMAL_BITS = 20  # below the point in a normalised sample
 TAP_BITS = 24
@@ -68,7 +68,7 @@ class Network:
     whitening: Dense
 
     def __call__(self, centred: Integers) -> tuple[Integers, int]:
-        """Return the values, and the rung of the scale that they are in units of."""
+        """Return the values, and the step index of the scale that they are in units of."""
         energy, scale = int(centred @ centred) << ENERGY_BITS, 0
         while shrink(shrink(energy, scale), scale) > len(centred) << ENERGY_BITS:
             scale += 1
@@ -87,8 +87,8 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class IntegerEncoder:
-    """`transform` makes `count` values. Their step is the finest from the rung `finest` up, less the scale's
-    rung, at which the sizes of the last `tail` values add up to `tail_steps` at most.
+    """`transform` makes `count` values. Their step is the finest from index `finest` up, less the scale's
+    step index, at which the sizes of the last `tail` values add up to `tail_steps` at most.
     """
 
     window: int
@@ -110,7 +110,7 @@ class IntegerEncoder:
             few = trained is not None and trained.rate * model.count / model.window < _FEW_VALUES
             transform, steps = _learned(model), _WHITENED_STEPS << few
             least_step = _FINEST_WHITENED * 2**model.fraction_bits
-        finest = max(round(RUNGS_AN_OCTAVE * (math.log2(least_step) - extra_bits)), 0)
+        finest = max(round(STEPS_AN_OCTAVE * (math.log2(least_step) - extra_bits)), 0)
         tail = math.ceil(model.count / 4)
         tail_steps = round(max(tail * steps, _LEAST_TAIL_STEPS) * 2**extra_bits)
         return cls(model.window, model.count, transform, finest, tail, tail_steps)
@@ -143,7 +143,7 @@ def _learned(model: LearnedModel) -> Sums | Network:
 def _float_layers(network: Sdae | Elm) -> list[tuple[NDArray, NDArray, Callable[[Tensor], Tensor]]]:
     """Return each layer's weights, bias and activation."""
     if isinstance(network, Elm):
-        weights = network.drive * network.input_weights
+        weights = network.gain * network.input_weights
         return [(weights.numpy(), network.bias.numpy(), ACTIVATIONS[network.activation].function)]
     return [
         (tied.weight.numpy(), tied.bias.numpy(), tied.activate) for tied in (network.outer, network.inner)

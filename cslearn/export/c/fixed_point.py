@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from cslearn.runtime.errors import CslearnError
-from cslearn.sensor.payload import RUNGS_AN_OCTAVE
+from cslearn.sensor.payload import STEPS_AN_OCTAVE
 
 Integers = NDArray[np.int64]
 
@@ -23,9 +23,9 @@ REACH_BITS = SEGMENT_BITS + BETWEEN_BITS - 1  # a table spans inputs from -2**25
 _WIDEST_SHIFT = 62
 
 
-def shrink(value: Any, rung: int) -> Any:
-    """Divide integers by the size of a rung, to the nearest."""
-    octave, part = divmod(rung, RUNGS_AN_OCTAVE)
+def shrink(value: Any, step_index: int) -> Any:
+    """Divide integers by the step of an index, to the nearest."""
+    octave, part = divmod(step_index, STEPS_AN_OCTAVE)
     return (value * (16 - part) + (8 << octave)) >> (octave + 4)
 
 

@@ -13,13 +13,13 @@ from cslearn.runtime.errors import CslearnError
 from cslearn.sensor.description import Signal
 from cslearn.sensor.framing import MOST_BYTES, OVERHEAD, Kind, Packet
 from cslearn.sensor.models import Source, describe_stream, training_signal
-from cslearn.sensor.payload import HEAD_BITS, MEAN_FRACTION_BITS, RUNG_BITS, RUNGS_AN_OCTAVE, Payload
+from cslearn.sensor.payload import HEAD_BITS, MEAN_FRACTION_BITS, STEP_INDEX_BITS, STEPS_AN_OCTAVE, Payload
 from cslearn.sensor.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
 
 DESCRIPTION_PERIOD = 64  # windows; a receiver that missed the opening packet waits no longer than this
-_COARSEST = 2**RUNG_BITS - 1
+_COARSEST = 2**STEP_INDEX_BITS - 1
 _FEWEST_BITS = 3  # a value; with fewer a packet holds little but the mean
-_MOST_EXTRA_BITS = 4  # either way; with fewer, the step could pass the coarsest rung
+_MOST_EXTRA_BITS = 4  # either way; with fewer, the step could pass the coarsest step index
 _SESSION_MIXER = 0x9E3779B1
 _ZEROS_BITS = 16  # more than the Rice code spends on zeros before it has come down to a bit for each
 
@@ -89,7 +89,7 @@ class Firmware:
             if excess <= 0:
                 return bytes(payload)
             # An octave saves a bit on every value.
-            step = min(step + 1 + RUNGS_AN_OCTAVE * excess // encoder.count, _COARSEST)
+            step = min(step + 1 + STEPS_AN_OCTAVE * excess // encoder.count, _COARSEST)
 
 
 def _bridged(samples: Integers, missing: NDArray[np.bool_]) -> tuple[Window, Integers]:
@@ -97,8 +97,8 @@ def _bridged(samples: Integers, missing: NDArray[np.bool_]) -> tuple[Window, Int
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).tolist()
     del edges[2 * MOST_GAPS - 1 : -1]  # the last gap swallows those that there is no room for
     window, filled = Window(len(samples), tuple(edges)), samples.copy()
-    for start, stop, known in window.pieces():
-        if not known and not window.blank:
+    for start, stop, present in window.pieces():
+        if not present and not window.blank:
             before = samples[start - 1 if start else stop]
             after, parts = samples[stop] if stop < len(samples) else before, stop - start + 1
             filled[start:stop] = before + (after - before) * np.arange(1, parts) // parts

@@ -58,7 +58,7 @@ def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str],
 
 
 def _join_broken_headings(head: list[str]) -> None:
-    """Mend a quoted cell that holds a line break, such as a heading with its unit beneath its name."""
+    """Join a quoted cell that holds a line break, such as a heading with its unit beneath its name."""
     for index in range(min(len(head), _LEAST_LINES) - 1):
         opens = re.search(r'(^|[,;\t])"[^"]+$', head[index]) and head[index].count('"') % 2
         if opens and re.match(r'[^"]*"', head[index + 1]):

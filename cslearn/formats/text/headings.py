@@ -24,7 +24,7 @@ def read_headings(lines: list[str], layout: Layout, found: Description, path: Pa
     units = order.pop(0) if len(order) > 1 and all(judged) and _is_units(*judged) else None
     named = block[order[0]]
     if _holds_samples(judged[units is not None], under_heading=len(order) > 1):
-        raise CslearnError(f"{path} has a first row that mixes numbers and text. Mend or delete that row.")
+        raise CslearnError(f"{path} has a first row that mixes numbers and text. Correct or delete that row.")
     width = max(len(layout.parsers), len(named))
     found.headings, found.units = named + [""] * (width - len(named)), [""] * width
     for column, cell in enumerate([] if units is None else block[units][:width]):

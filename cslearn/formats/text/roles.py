@@ -47,11 +47,11 @@ class _Unwrapped(TableColumn):
 
     def __getitem__(self, span: slice) -> Floats:
         times = super().__getitem__(span)
-        known = np.flatnonzero(~np.isnan(times)) if np.isnan(times).any() else None
-        values = times if known is None else times[known]
+        present = np.flatnonzero(~np.isnan(times)) if np.isnan(times).any() else None
+        values = times if present is None else times[present]
         period = _HOUR if values.max(initial=0) < _HOUR else cells.DAY
         for row in np.flatnonzero(np.diff(values) < -0.9 * period)[:_MOST_WRAPS] + 1:
-            times[row if known is None else known[row] :] += period
+            times[row if present is None else present[row] :] += period
         return times
 
 

@@ -81,8 +81,8 @@ def _encoding(probe: bytes, path: Path) -> str:
             return encoding
     # A serial monitor catches a few bytes of noise as the device starts; a binary file is full of them.
     if len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", probe.rstrip(b"\0"))) > 0.02 * len(probe):
-        mend = "Put its WFDB header beside it" if path.suffix == ".dat" else "Export it as one of these"
-        raise CslearnError(f"{path} is not text, WFDB, EDF, BDF, .mat or .npy. {mend}.")
+        remedy = "Put its WFDB header beside it" if path.suffix == ".dat" else "Export it as one of these"
+        raise CslearnError(f"{path} is not text, WFDB, EDF, BDF, .mat or .npy. {remedy}.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(probe)
     except UnicodeDecodeError:

@@ -142,18 +142,22 @@ class Table:
             return None
         for column in wrong:
             if column not in self.unsure or cells.is_value(row[column]):
-                mend = "Pass --decimal, or mend" if cells.NUMBER.fullmatch(row[column]) else "Mend or empty"
+                remedy = (
+                    "Pass --decimal, or correct"
+                    if cells.NUMBER.fullmatch(row[column])
+                    else "Correct or empty"
+                )
                 # Words may be a name, and a date or an address as personal.
                 shown = repr(row[column]) if _HARMLESS.fullmatch(row[column]) else "text"
                 raise CslearnError(
                     f"{self.path}, line {number}: column {column + 1} holds {shown}, "
-                    f"which is no number as the column writes them. {mend} that cell."
+                    f"which is no number as the column writes them. {remedy} that cell."
                 )
             self.parsers[column] = None
         if any(map(cells.is_value, row[len(self.parsers) :])):
             raise CslearnError(
                 f"{self.path}, line {number}: it has {len(row)} cells for {len(self.parsers)} columns. "
-                "Mend or delete that line."
+                "Correct or delete that line."
             )
         if any(row[len(self.parsers) :]):
             self.text_lines.append(number)

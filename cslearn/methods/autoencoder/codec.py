@@ -13,6 +13,7 @@ from cslearn.codecs.base import Codec
 from cslearn.codecs.by_signal import encode_by_signal, shipped_pair
 from cslearn.codecs.layered import LayeredCodec
 from cslearn.codecs.model_file import ModelFile
+from cslearn.codecs.settings import renamed
 from cslearn.codecs.target import Target
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
@@ -39,7 +40,7 @@ class WindowCodec(LayeredCodec):
         self._networks: dict[bytes, WindowNetwork] = {}
         if weights is None:
             return
-        for key, trained in weights.config.items():
+        for key, trained in renamed(weights.config, settings).items():
             if settings[key] != trained and key not in self.adjustable:
                 raise CslearnError(
                     f"This model was trained with {key}={trained}. "

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from cslearn.codecs.settings import setting_name
 from cslearn.methods.autoencoder.network import WindowNetwork, full_precision
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.transforms.swt import StationaryWavelet
@@ -28,13 +29,13 @@ class SwtAutoencoder(WindowNetwork):
         super().__init__(settings)
         self.transform = StationaryWavelet(settings["wavelet"], settings["level"])
         self.details: str = settings["details"]
-        self.drive: float = settings["drive"]
+        self.gain: float = settings[setting_name("gain", settings)]
         if self.details not in DETAIL_MODES:
             raise CslearnError(
                 f"There is no detail mode {self.details}. {suggest(self.details, DETAIL_MODES)}"
             )
-        if not self.drive > 0:
-            raise CslearnError(f"drive must be positive, not {self.drive}.")
+        if not self.gain > 0:
+            raise CslearnError(f"gain must be positive, not {self.gain}.")
 
     @property
     def predicts_details(self) -> bool:

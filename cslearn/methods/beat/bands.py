@@ -8,7 +8,7 @@ import numpy as np
 
 from cslearn.coding.integer_network import Guide
 from cslearn.methods.beat.series import Decoded
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, Link
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolCoder
 from cslearn.methods.beat.weights import BANDS
 from cslearn.transforms import integer_wavelet
 from cslearn.transforms.fixed_point import UNIT, Integers, pooled, resized, shifted, to_steps
@@ -53,9 +53,9 @@ class Band:
 
 
 def code_bands(
-    link: Link,
+    coder: SymbolCoder,
     layout: Layout,
-    knob: int,
+    step_index: int,
     target: Sequence[Integers],
     hints: tuple[Sequence[Integers], Sequence[Integers]] | None,
     earlier: Sequence[Sequence[Band]],
@@ -69,12 +69,12 @@ def code_bands(
     low = None
     for number, length in enumerate(integer_wavelet.band_lengths(layout.length, layout.levels)):
         level = layout.levels + 1 - max(number, 1)
-        wanted = to_steps(target[number], knob) if target else NOTHING
-        expected, varying = (to_steps(hint[number], knob) for hint in hints) if hints else (None, None)
+        wanted = to_steps(target[number], step_index) if target else NOTHING
+        expected, varying = (to_steps(hint[number], step_index) for hint in hints) if hints else (None, None)
         others = [lead[number] for lead in reversed(earlier)]
         regressors, mean = [other.decoded.values for other in others], 0
         if low is None and layout.templates:
-            mean = link.signed(round(wanted.mean() / (2 * UNIT)) if target else 0, "mean") * 2 * UNIT
+            mean = coder.signed(round(wanted.mean() / (2 * UNIT)) if target else 0, "mean") * 2 * UNIT
         elif low is not None:
             ripple = resized(ripples(low), length)
             regressors = [ripple, shifted(ripple, 1), shifted(ripple, -1), *regressors]
@@ -84,7 +84,9 @@ def code_bands(
             phases = resized(places, length) >> max(level, layout.octaves - _PHASE_LEVELS)
         tags = (8 * (layout.octaves - level - 3), 16 * (number == 0), 16 * layout.templates, 16 * bool(hints))
         guides = partial(_guides, low, bands[:], expected, varying, others)
-        decoded = link.series(Context(BANDS, length, _ORDER, tags, regressors, guides, phases), wanted - mean)
+        decoded = coder.series(
+            Context(BANDS, length, _ORDER, tags, regressors, guides, phases), wanted - mean
+        )
         bands.append(Band(decoded, decoded.values + mean, low, expected, varying, phases, tags))
         if number < layout.levels:
             low = bands[-1].values if low is None else integer_wavelet.merge(low, bands[-1].values)
@@ -115,7 +117,7 @@ def _guides(
 ) -> list[Guide]:
     parent = coarser[-1].decoded.errors if coarser else None
     stretch = 2 if len(coarser) > 1 else 1  # the approximation is as long as the first details
-    elder = coarser[-2].decoded.errors if len(coarser) > 2 else None
+    grandparent = coarser[-2].decoded.errors if len(coarser) > 2 else None
     lead = others[0].decoded.errors if others else None
     leads = np.abs([other.decoded.errors for other in others]).sum(axis=0) // len(others) if others else None
 
@@ -128,7 +130,7 @@ def _guides(
         (widened(None if parent is None else 2 * np.abs(parent)), (-1, 0, 1)),
         (widened(sizes(parent, 2)), (0, 4)),
         (widened(sizes(parent, 16)), (0,)),
-        (widened(sizes(elder, 1), 4), (0,)),
+        (widened(sizes(grandparent, 1), 4), (0,)),
         (expected, (-1, 0, 1)),
         (sizes(None if expected is None else expected >> 3, 1), (0,)),
         (varying, (-1, 0, 1)),

@@ -12,7 +12,7 @@ from cslearn.methods.beat.bands import Layout
 from cslearn.methods.beat.fitting import LevelRule
 from cslearn.methods.beat.lossy import Original
 from cslearn.methods.beat.prediction import Prediction
-from cslearn.methods.beat.symbol_coder import Receiver, Sender
+from cslearn.methods.beat.symbol_coder import SymbolDecoder, SymbolEncoder
 from cslearn.transforms.beats import smooth
 from cslearn.transforms.fixed_point import Floats, Integers
 
@@ -26,12 +26,12 @@ _LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error
 
 
 def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
-    link = Receiver(networks, payload)
-    is_exact = link.bits(0, 1)
-    predicted = prediction.receive(link, leads, layout)
+    coder = SymbolDecoder(networks, payload)
+    is_exact = coder.bits(0, 1)
+    predicted = prediction.receive(coder, leads, layout)
     if is_exact:
-        return exact.code_samples(link, predicted, layout, None, 1)
-    return lossy.receive(link, predicted, layout)
+        return exact.code_samples(coder, predicted, layout, None, 1)
+    return lossy.receive(coder, predicted, layout)
 
 
 class BlockEncoder:
@@ -45,13 +45,13 @@ class BlockEncoder:
 
     def exactly(self, width: int) -> bytes:
         """Return a payload that puts each sample in its bin."""
-        return min((link.payload() for link in self.exact_links(width)), key=len)
+        return min((coder.payload() for coder in self.exact_coders(width)), key=len)
 
     def within_errors(self, limits: Sequence[float]) -> bytes:
         payloads = []
-        for link, predicted in self.predictions(limits):
-            if sender := lossy.within_errors(link, predicted, self.layout, self.original, limits):
-                payloads.append(sender.payload())
+        for coder, predicted in self.predictions(limits):
+            if encoder := lossy.within_errors(coder, predicted, self.layout, self.original, limits):
+                payloads.append(encoder.payload())
         if not payloads or sum(limits) < _NEARLY_EXACT * self.original.samples.size:
             payloads.append(self.exactly(1))
         return min(payloads, key=len)
@@ -76,8 +76,8 @@ class BlockEncoder:
             options = self._propose(False, partial(levels_for, coarser), self.settings)
             tried = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
             results.append(min(tried, key=rank))
-            link, predicted = options[0]
-            share = 0 if predicted.beats is None else len(link.payload()) / max(limit, 1)
+            coder, predicted = options[0]
+            share = 0 if predicted.beats is None else len(coder.payload()) / max(limit, 1)
             if share < _MODEST or (share < _CROWDING and min(results, key=rank) is not results[-1]):
                 break
         if all(len(payload) > limit for payload, _ in results):
@@ -86,7 +86,7 @@ class BlockEncoder:
         payload, errors = min(results, key=rank)
         return payload, np.array(errors)
 
-    def predictions(self, limits: Sequence[float]) -> list[tuple[Sender, Prediction]]:
+    def predictions(self, limits: Sequence[float]) -> list[tuple[SymbolEncoder, Prediction]]:
         """Return the lossy predictions worth trying for these errors."""
         loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
         cautions = np.array([_caution(row, self.layout.rate) for row in self.original.samples])
@@ -101,17 +101,17 @@ class BlockEncoder:
         options = self._propose(False, levels_for, self.settings)
         return options[:1] if cautions.min() < 1 else options  # with beats, even if that is the larger
 
-    def exact_links(self, width: int) -> list[Sender]:
+    def exact_coders(self, width: int) -> list[SymbolEncoder]:
         options = self._propose(True, lambda residual, _: exact.levels_for(residual, width), self.settings)
-        for link, predicted in options:
-            exact.code_samples(link, predicted, self.layout, self.original.samples, width)
-        return [link for link, _ in options]
+        for coder, predicted in options:
+            exact.code_samples(coder, predicted, self.layout, self.original.samples, width)
+        return [coder for coder, _ in options]
 
     def _propose(
         self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]
-    ) -> list[tuple[Sender, Prediction]]:
-        link, samples = Sender(self.networks), self.original.samples
-        link.bits(is_exact, 1)
+    ) -> list[tuple[SymbolEncoder, Prediction]]:
+        coder, samples = SymbolEncoder(self.networks), self.original.samples
+        coder.bits(is_exact, 1)
         # Single precision cannot resolve less, and no level need be above the whole signal.
         ranges = np.ptp(samples, axis=1)
         lowest = np.maximum(_LOWEST_LEVEL, 1e-5 * ranges)
@@ -119,7 +119,7 @@ class BlockEncoder:
         def bounded_levels(residual: Floats, roundings: float) -> Floats:
             return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
 
-        return prediction.propose(link, samples, self.layout, bounded_levels, settings)
+        return prediction.propose(coder, samples, self.layout, bounded_levels, settings)
 
 
 def _caution(samples: Integers, rate: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.integers import decode_integers, encode_integers
 from cslearn.recording import Channel
-from cslearn.recording.counts import common_factor, known_pieces
+from cslearn.recording.counts import common_factor, present_pieces
 from cslearn.transforms.fixed_point import Integers
 
 _MOST_RANKS, _WIDEST = 2**16, 2**32
@@ -76,7 +76,7 @@ def counts_of(channel: Channel) -> Counts:
     first, factor = common_factor(channel)
     regular = Counts(first, factor) if factor > 1 else Counts()
     used, times = np.zeros((2, 0), np.int64)
-    for piece in known_pieces(channel):
+    for piece in present_pieces(channel):
         more, more_times = np.unique(regular.ranks(piece), return_counts=True)
         used, places = np.unique(np.append(used, more), return_inverse=True)
         times = np.bincount(places, np.append(times, more_times))

@@ -130,10 +130,10 @@ def _batch(parts: Sequence[NDArray]) -> Batch:
 
 
 def _named_set(name: str) -> DataSet:
-    known = {path.stem: path for folder in conf_folders() for path in folder.glob("data/*.yaml")}
-    if name not in known:
-        raise CslearnError(f"model.also names {name}, which is no data set. {suggest(str(name), known)}")
+    choices = {path.stem: path for folder in conf_folders() for path in folder.glob("data/*.yaml")}
+    if name not in choices:
+        raise CslearnError(f"model.also names {name}, which is no data set. {suggest(str(name), choices)}")
     common, own = (
-        yaml.safe_load(path.read_text("utf-8")) for path in (CONF / "data/base/common.yaml", known[name])
+        yaml.safe_load(path.read_text("utf-8")) for path in (CONF / "data/base/common.yaml", choices[name])
     )
     return DataSet.from_config({**common, **own})

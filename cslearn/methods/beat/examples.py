@@ -17,7 +17,7 @@ from cslearn.methods.beat import postfilter
 from cslearn.methods.beat.bands import Band
 from cslearn.methods.beat.block import BlockEncoder
 from cslearn.methods.beat.lossy import Lead, Original
-from cslearn.methods.beat.symbol_coder import Sender, Series
+from cslearn.methods.beat.symbol_coder import Series, SymbolEncoder
 from cslearn.methods.beat.weights import BANDS, BEATS, POSTFILTER, SAMPLES
 from cslearn.recording import Channel
 from cslearn.transforms.fixed_point import UNIT, to_steps
@@ -44,21 +44,21 @@ def examples_of(
     encoder, prdn = BlockEncoder(networks, settings, original), np.exp(random.uniform(*np.log(_PRDNS)))
     found: dict[str, list[NDArray]] = {name: [np.zeros(0, EXAMPLE)] for name in networks}
 
-    link, prediction = encoder.predictions([allowed_error(channel, prdn) for channel in channels])[0]
+    coder, prediction = encoder.predictions([allowed_error(channel, prdn) for channel in channels])[0]
     coded: list[list[Band]] = []
     for number, row in enumerate(samples):
         lead = Lead(prediction, number, encoder.layout, row)
-        coded.append(lead.code(link, lead.usual, coded)[0])
+        coded.append(lead.code(coder, lead.usual, coded)[0])
         for at, band in enumerate(coded[-1]):
             inputs, places = postfilter.examples(coded[-1], at, networks[POSTFILTER])
             misses = (to_steps(lead.target[at], lead.usual) - band.values)[places] / UNIT
             found[POSTFILTER].append(_packed(inputs, misses[:, None], 1.0))
-    links = [link]
+    coders = [coder]
     if random.random() < _EXACT_SHARE or always_exact:
         largest = 0 if random.random() < _LOSSLESS_SHARE else int(_LARGEST_ERROR ** random.random())
-        links.append(encoder.exact_links(2 * largest + 1)[0])
-    for link in links:
-        for name, examples in _series_examples(link, random):
+        coders.append(encoder.exact_coders(2 * largest + 1)[0])
+    for coder in coders:
+        for name, examples in _series_examples(coder, random):
             found[name].append(examples)
     joined = {name: np.concatenate(parts) for name, parts in found.items()}
     return {
@@ -66,10 +66,10 @@ def examples_of(
     }
 
 
-def _series_examples(link: Sender, random: np.random.Generator) -> Iterator[tuple[str, NDArray]]:
-    for item in link.items:
+def _series_examples(coder: SymbolEncoder, random: np.random.Generator) -> Iterator[tuple[str, NDArray]]:
+    for item in coder.items:
         if isinstance(item, Series):
-            inputs, edges = item.examples(link.networks[item.context.network])
+            inputs, edges = item.examples(coder.networks[item.context.network])
             zero = item.decoded.indices == 0
             share = np.where(zero, min(1, 0.01 + 3 * (1 - zero.mean())), 1)
             kept = random.random(len(zero)) < share

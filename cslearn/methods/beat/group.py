@@ -146,8 +146,8 @@ class Group:
             samples = np.array([channel.filled(start, stop) for channel in self.channels], np.int64)
             for row, used in zip(samples, self.counts if self.setup else [], strict=False):
                 row[:] = used.ranks(row)
-            known = np.array([~channel.missing[start:stop] for channel in self.channels])
-            original = Original(samples, known, self.infos)
+            present = np.array([~channel.missing[start:stop] for channel in self.channels])
+            original = Original(samples, present, self.infos)
             return work(number, BlockEncoder(self.networks, self.codec.settings, original))
 
         return thread_map(run, range(len(self.starts)))

@@ -14,7 +14,7 @@ from cslearn.coding.metadata import ChannelInfo
 from cslearn.methods.beat import postfilter
 from cslearn.methods.beat.bands import Band, Layout, code_bands
 from cslearn.methods.beat.prediction import Prediction
-from cslearn.methods.beat.symbol_coder import Link, Sender, checked
+from cslearn.methods.beat.symbol_coder import SymbolCoder, SymbolEncoder, checked
 from cslearn.methods.beat.weights import POSTFILTER
 from cslearn.transforms.fixed_point import COARSEST, FINEST, FRACTION, OCTAVE, UNIT, Integers, rounded_shift
 
@@ -26,11 +26,11 @@ class Original(NamedTuple):
     """A block to be coded: counts `[leads, samples]` with their gaps bridged, and which of them are real."""
 
     samples: Integers
-    known: NDArray[np.bool_]
+    present: NDArray[np.bool_]
     infos: Sequence[ChannelInfo]
 
     def error(self, lead: int, decoded: Integers) -> float:
-        misses = (self.infos[lead].on_grid(decoded) - self.samples[lead]) * self.known[lead]
+        misses = (self.infos[lead].on_grid(decoded) - self.samples[lead]) * self.present[lead]
         return float(np.square(misses, dtype=float).sum())
 
 
@@ -40,7 +40,7 @@ class Lead:
     def __init__(self, prediction: Prediction, lead: int, layout: Layout, samples: Integers | None) -> None:
         beats = prediction.beats
         self.layout = layout if beats is None else replace(layout, since=beats.since)
-        self.total, self.usual = prediction.total[lead], prediction.knobs[lead]
+        self.total, self.usual = prediction.total[lead], prediction.step_indices[lead]
         self.mean, self.target = 0, []  # the mean is in counts, so that the coarsest step keeps it too
         if samples is not None:
             left = (samples << FRACTION) - self.total
@@ -50,73 +50,77 @@ class Lead:
         if beats is not None:
             self.hints = layout.analyse(beats.expected[lead]), layout.analyse(beats.varying[lead])
 
-    def code(self, link: Link, knob: int, earlier: Sequence[Sequence[Band]]) -> tuple[list[Band], int]:
-        knob = checked(self.usual + link.signed(knob - self.usual, "knob"), COARSEST)
-        self.mean = link.signed(self.mean, "level")
-        return code_bands(link, self.layout, knob, self.target, self.hints, earlier), knob
+    def code(
+        self, coder: SymbolCoder, step_index: int, earlier: Sequence[Sequence[Band]]
+    ) -> tuple[list[Band], int]:
+        step_index = checked(self.usual + coder.signed(step_index - self.usual, "step index"), COARSEST)
+        self.mean = coder.signed(self.mean, "level")
+        return code_bands(coder, self.layout, step_index, self.target, self.hints, earlier), step_index
 
-    def counts(self, link: Link, bands: Sequence[Band], knob: int) -> Integers:
-        restored = postfilter.restore(bands, knob, link.networks[POSTFILTER])
+    def counts(self, coder: SymbolCoder, bands: Sequence[Band], step_index: int) -> Integers:
+        restored = postfilter.restore(bands, step_index, coder.networks[POSTFILTER])
         return self.mean + rounded_shift(self.total + restored, FRACTION)
 
 
-def receive(link: Link, prediction: Prediction, layout: Layout) -> Integers:
+def receive(coder: SymbolCoder, prediction: Prediction, layout: Layout) -> Integers:
     coded: list[list[Band]] = []
     rows = []
-    for number in range(len(prediction.knobs)):
+    for number in range(len(prediction.step_indices)):
         lead = Lead(prediction, number, layout, None)
-        bands, knob = lead.code(link, 0, coded)
+        bands, step_index = lead.code(coder, 0, coded)
         coded.append(bands)
-        rows.append(lead.counts(link, bands, knob))
+        rows.append(lead.counts(coder, bands, step_index))
     return np.array(rows)
 
 
 def within_errors(
-    link: Sender, prediction: Prediction, layout: Layout, original: Original, limits: Sequence[float]
-) -> Sender | None:
+    coder: SymbolEncoder, prediction: Prediction, layout: Layout, original: Original, limits: Sequence[float]
+) -> SymbolEncoder | None:
     """Give each lead in turn the coarsest step that keeps it within its limit; return None if none does."""
     coded: list[list[Band]] = []
     for number, limit in enumerate(limits):
         lead = Lead(prediction, number, layout, original.samples[number])
-        best: list[tuple[int, Sender, list[Band]]] = []
+        best: list[tuple[int, SymbolEncoder, list[Band]]] = []
 
-        def error(knob: int, lead: Lead = lead, number: int = number, link: Sender = link) -> float:
-            trial = link.fork()
-            bands, _ = lead.code(trial, knob, coded)
-            value = original.error(number, lead.counts(trial, bands, knob))
+        def error(
+            step_index: int, lead: Lead = lead, number: int = number, coder: SymbolEncoder = coder
+        ) -> float:
+            trial = coder.fork()
+            bands, _ = lead.code(trial, step_index, coded)
+            value = original.error(number, lead.counts(trial, bands, step_index))
             if value <= limits[number]:
-                best[:] = [(knob, trial, bands)]  # noqa: B023
+                best[:] = [(step_index, trial, bands)]  # noqa: B023
             return value
 
         bounds = {"low": FINEST, "high": COARSEST, "trials": _TRIALS}
         if search(error, limit, start=lead.usual, slope=1.1 * _LOG_STEP, tolerance=0.003, **bounds) is None:
             return None
-        _, link, bands = best[0]
+        _, coder, bands = best[0]
         coded.append(bands)
-    return link
+    return coder
 
 
 def within_size(
-    link: Sender, prediction: Prediction, layout: Layout, original: Original, limit: int
+    coder: SymbolEncoder, prediction: Prediction, layout: Layout, original: Original, limit: int
 ) -> tuple[bytes, list[float]]:
     """Move all leads' steps together to the finest that fits. Return the payload and each lead's error."""
     leads = [Lead(prediction, number, layout, row) for number, row in enumerate(original.samples)]
 
-    def code(finer: int) -> tuple[Sender, list[tuple[list[Band], int]]]:
-        trial = link.fork()
+    def code(finer: int) -> tuple[SymbolEncoder, list[tuple[list[Band], int]]]:
+        trial = coder.fork()
         coded: list[tuple[list[Band], int]] = []
         for lead in leads:
-            knob = min(max(lead.usual - finer, FINEST), COARSEST)
-            coded.append(lead.code(trial, knob, [bands for bands, _ in coded]))
+            step_index = min(max(lead.usual - finer, FINEST), COARSEST)
+            coded.append(lead.code(trial, step_index, [bands for bands, _ in coded]))
         return trial, coded
 
     payload = cache(lambda finer: code(finer)[0].payload())
-    bounds = {"low": -COARSEST, "high": max(prediction.knobs), "trials": 2 * _TRIALS}
+    bounds = {"low": -COARSEST, "high": max(prediction.step_indices), "trials": 2 * _TRIALS}
     finer = None
-    if len(link.payload()) <= limit:
+    if len(coder.payload()) <= limit:
         finer = search(
             lambda at: len(payload(at)), limit, start=0, slope=0.7 * _LOG_STEP, tolerance=0.004, **bounds
         )
     finer = -COARSEST if finer is None else finer
-    counts = [lead.counts(link, *coded) for lead, coded in zip(leads, code(finer)[1], strict=True)]
+    counts = [lead.counts(coder, *coded) for lead, coded in zip(leads, code(finer)[1], strict=True)]
     return payload(finer), [original.error(number, row) for number, row in enumerate(counts)]

@@ -34,7 +34,7 @@ class BeatModule(TrainableModule):
     """The loss is each entropy model's mean bits, plus the post-filter's squared error priced in bits."""
 
     monitor = "validation/bits"
-    closing_target = Target(prdn=5)
+    test_target = Target(prdn=5)
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
@@ -109,7 +109,7 @@ class BeatModule(TrainableModule):
     def _show(self, writer: SummaryWriter) -> None:
         """Send the start of a validation record through real bytes."""
         codec, (channel,) = build("beat", self.model_file()), self._shown.channels
-        data = codec.compress(self._shown, self.closing_target)
+        data = codec.compress(self._shown, self.test_target)
         width = min(int(_PANEL_SECONDS * channel.rate), len(channel) // SHOWN_WINDOWS)
         if not width:
             return

@@ -30,7 +30,7 @@ _NO_INPUTS = np.zeros((0, INPUTS), np.int8)
 _WORTH_THREADS = 2**17  # coefficients in the finest band; shorter blocks share the cores among themselves
 
 
-def restore(bands: Sequence[Band], knob: int, network: Network) -> Integers:
+def restore(bands: Sequence[Band], step_index: int, network: Network) -> Integers:
     """Return the signal in counts that the corrected bands add up to."""
 
     def correct(number: int) -> Integers:
@@ -41,7 +41,7 @@ def restore(bands: Sequence[Band], knob: int, network: Network) -> Integers:
 
     finest_first = range(len(bands))[::-1]
     spread = thread_map if len(bands[-1].values) > _WORTH_THREADS else map
-    return to_counts(reduce(integer_wavelet.merge, list(spread(correct, finest_first))[::-1]), knob)
+    return to_counts(reduce(integer_wavelet.merge, list(spread(correct, finest_first))[::-1]), step_index)
 
 
 def examples(bands: Sequence[Band], number: int, network: Network) -> tuple[NDArray[np.int8], Integers]:

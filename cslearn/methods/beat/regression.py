@@ -11,7 +11,7 @@ from cslearn.transforms.beats import smooth
 from cslearn.transforms.fixed_point import UNIT, Floats, Integers
 
 _MOST_ROWS = 40_000  # more would not change the weights
-_WATER = 0.3  # in squared steps: predicting better than the quantiser's own error saves nothing
+_WATER_LEVEL = 0.3  # in squared steps: predicting better than the quantiser's own error saves nothing
 _PRECISIONS = np.arange(1, WEIGHT_BITS + 1)
 _RIDGES = (0, *10.0 ** np.arange(-8, 0))  # tried in turn until the weights are usable
 
@@ -40,7 +40,7 @@ def fit(target: Integers, order: int, regressors: Sequence[Integers], width: int
     every = slice(None, None, len(values) // _MOST_ROWS | 1)
     rows = np.array([*(row[every] for row in columns), *(row[every] / UNIT for row in regressors)])
     wanted = misses = values[every]
-    water = _WATER if width == TRELLIS else width**2 / 12
+    water = _WATER_LEVEL if width == TRELLIS else width**2 / 12
     # Bits follow the logarithm of the local error, so least squares is reweighted by it.
     for attempt in range(2 if width == TRELLIS else 3):
         trust = 1 / (water + np.maximum(smooth(misses * misses, 9), 0))

@@ -15,7 +15,7 @@ import numpy as np
 from cslearn.coding.integer_network import Guide
 from cslearn.methods.beat.bands import Band, Layout, code_bands, sizes
 from cslearn.methods.beat.placing import SUBSAMPLE_BITS, SUBSAMPLES, place
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, Link, checked
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolCoder, checked
 from cslearn.methods.beat.weights import BEATS
 from cslearn.transforms import integer_wavelet
 from cslearn.transforms.fixed_point import (
@@ -64,23 +64,25 @@ class Beats(NamedTuple):
 _UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0)), 0, 1, np.asarray)
 
 
-def code_rhythm(link: Link, rhythm: Rhythm | None, knobs: Sequence[int], layout: Layout) -> Beats | None:
+def code_rhythm(
+    coder: SymbolCoder, rhythm: Rhythm | None, step_indices: Sequence[int], layout: Layout
+) -> Beats | None:
     """Code the beats, if there are any. A decoder passes None."""
-    if not link.bits(rhythm is not None, 1):
+    if not coder.bits(rhythm is not None, 1):
         return None
     sent = rhythm or _UNKNOWN
-    width = max(link.number(sent.width, MOST_WIDTH), 1)
-    count = 2 + link.number(len(sent.starts) - 2, min(MOST_OVERLAP * layout.length // width, layout.length))
-    kinds = 1 + link.symbol(sent.classes.max(), "classes", MOST_CLASSES - 1)
+    width = max(coder.number(sent.width, MOST_WIDTH), 1)
+    count = 2 + coder.number(len(sent.starts) - 2, min(MOST_OVERLAP * layout.length // width, layout.length))
+    kinds = 1 + coder.symbol(sent.classes.max(), "classes", MOST_CLASSES - 1)
     # Templates in a short block would cost a decoder more than the block itself.
     most = max(2 * layout.length // width, 1)
-    shape_count = checked(kinds + link.symbol(sent.shapes.shape[1], "shapes", MOST_SHAPES), most) - kinds
+    shape_count = checked(kinds + coder.symbol(sent.shapes.shape[1], "shapes", MOST_SHAPES), most) - kinds
     classes = np.zeros(count + 2, np.int64)
     classes[2:] = sent.classes if rhythm else 0
     for at in range(2, count + 2 if kinds > 1 else 0):
-        classes[at] = link.symbol(classes[at], ("class", classes[at - 1], classes[at - 2] > 0), kinds - 1)
+        classes[at] = coder.symbol(classes[at], ("class", classes[at - 1], classes[at - 2] > 0), kinds - 1)
     classes = classes[2:]
-    starts, intervals = _code_starts(link, rhythm, classes, layout.length, width)
+    starts, intervals = _code_starts(coder, rhythm, classes, layout.length, width)
     shapes: list[Integers] = []
     errors: list[Integers] = []
     for number in range(shape_count):
@@ -88,7 +90,7 @@ def code_rhythm(link: Link, rhythm: Rhythm | None, knobs: Sequence[int], layout:
         regressors += [shifted(shape, lag) for shape in shapes[:3] for lag in (1, -1)]
         guides = partial(_shape_guides, errors[:], intervals, classes)
         context = Context(BEATS, count, _ORDER, (0, 4 * number), regressors, guides, classes)
-        decoded = link.series(
+        decoded = coder.series(
             context, np.rint(sent.shapes[:, number] * UNIT).astype(np.int64) if rhythm else NOTHING
         )
         shapes.append(decoded.values.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT))
@@ -97,8 +99,10 @@ def code_rhythm(link: Link, rhythm: Rhythm | None, knobs: Sequence[int], layout:
     # With unit columns, an error in any template costs what it would in the signal itself.
     design = np.array([(column << _DESIGN_BITS) // (math.isqrt(column @ column) + 1) for column in columns]).T
     wanted = rhythm.templates(design / 2**_DESIGN_BITS) if rhythm else None
-    expected, varying = np.zeros((2, len(knobs), layout.length), np.int64)
-    for lead, templates in enumerate(_code_templates(link, wanted, knobs, len(columns), width, layout.rate)):
+    expected, varying = np.zeros((2, len(step_indices), layout.length), np.int64)
+    for lead, templates in enumerate(
+        _code_templates(coder, wanted, step_indices, len(columns), width, layout.rate)
+    ):
         waves = rounded_shift(design[:, kinds:] @ templates[kinds:], _DESIGN_BITS)
         varying[lead] = bounded(place(waves, starts, layout.length))
         means = rounded_shift(design[:, :kinds].max(axis=0)[:, None] * templates[:kinds], _DESIGN_BITS)
@@ -110,39 +114,44 @@ def code_rhythm(link: Link, rhythm: Rhythm | None, knobs: Sequence[int], layout:
 
 
 def _code_starts(
-    link: Link, rhythm: Rhythm | None, classes: Integers, length: int, width: int
+    coder: SymbolCoder, rhythm: Rhythm | None, classes: Integers, length: int, width: int
 ) -> tuple[Integers, Integers]:
     """Return the beats' starts, and the interval before each as a share of the usual one."""
     sent = rhythm or _UNKNOWN
-    grain = max(link.number(sent.grain, MOST_GRAIN), 1)
+    grain = max(coder.number(sent.grain, MOST_GRAIN), 1)
     farthest = (length + 2 * MOST_WIDTH) * SUBSAMPLES
-    first = link.signed(int(sent.starts[0]) // grain, "first")
+    first = coder.signed(int(sent.starts[0]) // grain, "first")
     gaps = np.diff(sent.starts) // grain
-    usual = link.number(int(np.median(gaps)), farthest)
+    usual = coder.number(int(np.median(gaps)), farthest)
     odd = [(classes == kind) * 16 * UNIT for kind in range(1, min(classes.max(), 6) + 1)]
     regressors = [row[part] for row in odd for part in (slice(1, None), slice(None, -1))]
     guides = partial(_class_guides, classes[1:])
     pairs = np.minimum(classes[1:], 7) * 8 + np.minimum(classes[:-1], 7)
     context = Context(BEATS, len(classes) - 1, _ORDER, (-_ORDER * 8,), regressors, guides, pairs, width=1)
-    gaps = np.clip((link.series(context, gaps - usual << FRACTION).values >> FRACTION) + usual, 0, farthest)
+    gaps = np.clip((coder.series(context, gaps - usual << FRACTION).values >> FRACTION) + usual, 0, farthest)
     starts = np.cumsum(np.append(max(-farthest, min(first, farthest)), gaps)) * grain
     return starts, np.append(0, np.minimum((gaps - usual) * 16 * UNIT // max(usual, 1), 12 * UNIT))
 
 
 def _code_templates(
-    link: Link, wanted: Floats | None, knobs: Sequence[int], count: int, width: int, rate: float
+    coder: SymbolCoder,
+    wanted: Floats | None,
+    step_indices: Sequence[int],
+    count: int,
+    width: int,
+    rate: float,
 ) -> list[Integers]:
     """Code each lead's templates end to end, as one short signal."""
     layout = Layout(count * width, rate, np.arange(count * width) % width, templates=True)
     coded: list[list[Band]] = []
     templates = []
-    for lead, knob in enumerate(knobs):
+    for lead, step_index in enumerate(step_indices):
         target = (
             [] if wanted is None else layout.analyse(np.rint(wanted[lead].ravel() * UNIT).astype(np.int64))
         )
-        coded.append(code_bands(link, layout, knob, target, None, coded))
+        coded.append(code_bands(coder, layout, step_index, target, None, coded))
         values = reduce(integer_wavelet.merge, [band.values for band in coded[-1]])
-        templates.append(to_counts(values, knob).reshape(count, width))
+        templates.append(to_counts(values, step_index).reshape(count, width))
     return templates
 
 

@@ -1,8 +1,8 @@
-"""The two ends of a block's bytes.
+"""The symbol coder of a block, at either end.
 
-The format is written once, as functions of a `Link`. Each call takes what the encoder wants to say and
-returns what the decoder will hear; a `Receiver` ignores the first. A `Sender` only makes a list, so a
-search can try many steps before any network runs.
+The format is written once, as functions of a `SymbolCoder`. Each call takes what the encoder wants to say
+and returns what the decoder will hear; a `SymbolDecoder` ignores the first. A `SymbolEncoder` only makes a
+list, so a search can try many steps before any network runs.
 """
 
 from __future__ import annotations
@@ -84,7 +84,7 @@ class Series(NamedTuple):
         return room
 
 
-class Link(ABC):
+class SymbolCoder(ABC):
     """Numbers with the same `key` share adaptive statistics."""
 
     def __init__(self, networks: Mapping[str, Network]) -> None:
@@ -134,16 +134,16 @@ class Link(ABC):
         return self.last_size
 
 
-class Sender(Link):
+class SymbolEncoder(SymbolCoder):
     """The encoder's end."""
 
     def __init__(self, networks: Mapping[str, Network]) -> None:
         super().__init__(networks)
         self.items: list[Series | tuple[int, int] | tuple[int, Hashable, int]] = []
 
-    def fork(self) -> Sender:
+    def fork(self) -> SymbolEncoder:
         """Return a copy on which to try something."""
-        other = Sender(self.networks)
+        other = SymbolEncoder(self.networks)
         other.items, other.last_size = list(self.items), self.last_size
         return other
 
@@ -182,25 +182,25 @@ class Sender(Link):
         return range_coder.encode(write, 4 * values)
 
 
-class Receiver(Link):
+class SymbolDecoder(SymbolCoder):
     """The decoder's end."""
 
     def __init__(self, networks: Mapping[str, Network], payload: bytes) -> None:
         super().__init__(networks)
-        self._coder = range_coder.decoder(payload)
-        self._symbols = _Symbols(*self._coder)
+        self._range_coder = range_coder.decoder(payload)
+        self._symbols = _Symbols(*self._range_coder)
 
     def symbol(self, value: int, key: Hashable, most: int) -> int:
         return self._symbols.code(0, key, most)
 
     def bits(self, value: int, count: int) -> int:
-        return range_coder.code_bits(*self._coder, count, 0)
+        return range_coder.code_bits(*self._range_coder, count, 0)
 
     def series(self, context: Context, target: Integers) -> Decoded:
         unknown = regression.Weights(0, np.zeros(context.order + len(context.regressors), np.int64))
         linear, decoded = context.linear(self._weights(unknown, context)), series.new_decoded(context.length)
         if size := self._size(0):
-            Series(context, linear, size, decoded).code(*self._coder, self.networks[context.network])
+            Series(context, linear, size, decoded).code(*self._range_coder, self.networks[context.network])
         else:
             series.rebuild(linear, decoded, NOTHING)
         return decoded
@@ -210,14 +210,14 @@ class _Symbols:
     """Unary codes whose every decision keeps counts."""
 
     def __init__(self, state: State, buffer: Buffer) -> None:
-        self._coder = state, buffer
+        self._range_coder = state, buffer
         self._counts: dict[Hashable, list[int]] = defaultdict(lambda: [1, 1])
 
     def code(self, value: int, key: Hashable, most: int) -> int:
         for candidate in range(most):
             counts = self._counts[key, candidate]
             probability = ONE * counts[1] // (counts[0] + counts[1])
-            found = range_coder.code_bit(*self._coder, probability, int(value == candidate))
+            found = range_coder.code_bit(*self._range_coder, probability, int(value == candidate))
             counts[found] += 2
             if counts[found] > 255:  # forgetting follows a rhythm that changes
                 counts[:] = (counts[0] + 1) // 2, (counts[1] + 1) // 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, Link
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolCoder
 from cslearn.methods.beat.weights import BEATS
 from cslearn.transforms.beats import smooth
 from cslearn.transforms.fixed_point import (
@@ -86,23 +86,25 @@ def find_tones(leads: Floats, levels: Floats, rate: float, most: int) -> list[To
     return tones
 
 
-def code_tones(link: Link, tones: Sequence[Tone], knobs: Sequence[int], length: int) -> Integers:
+def code_tones(
+    coder: SymbolCoder, tones: Sequence[Tone], step_indices: Sequence[int], length: int
+) -> Integers:
     """Return the sum of the tones in each lead, in counts. A decoder passes no tones."""
-    total = np.zeros((len(knobs), length), np.int64)
-    for number in range(link.symbol(len(tones), "tones", MOST_TONES)):
+    total = np.zeros((len(step_indices), length), np.int64)
+    for number in range(coder.symbol(len(tones), "tones", MOST_TONES)):
         tone = tones[number] if tones else Tone(_SHORTEST_HOP, 0, 0, NOTHING)
-        hop = min(_SHORTEST_HOP + link.bits(tone.hop - _SHORTEST_HOP, _HOP_BITS), _LONGEST_HOP)
-        carriers = _carriers(link.bits(tone.frequency, hop + _FREQUENCY_BITS), hop, length)
-        coarseness = link.number(tone.coarseness, 31) * OCTAVE // 2
+        hop = min(_SHORTEST_HOP + coder.bits(tone.hop - _SHORTEST_HOP, _HOP_BITS), _LONGEST_HOP)
+        carriers = _carriers(coder.bits(tone.frequency, hop + _FREQUENCY_BITS), hop, length)
+        coarseness = coder.number(tone.coarseness, 31) * OCTAVE // 2
         count, kernel = _knot_count(length, hop), _cubic(hop)
         coded: list[Integers] = []
-        for lead, knob in enumerate(knobs):
-            knob = min(knob + coarseness, COARSEST)
+        for lead, step_index in enumerate(step_indices):
+            step_index = min(step_index + coarseness, COARSEST)
             for part, carrier in enumerate(carriers):
                 regressors = coded[:-7:-1] + ([shifted(coded[-1], 1), shifted(coded[-1], -1)] if part else [])
-                target = to_steps(tone.knots[lead, part], knob) if tones else NOTHING
-                coded.append(link.series(Context(BEATS, count, 3, (_TAG,), regressors), target).values)
-                envelope = _windows(bounded(to_counts(coded[-1], knob))) @ kernel
+                target = to_steps(tone.knots[lead, part], step_index) if tones else NOTHING
+                coded.append(coder.series(Context(BEATS, count, 3, (_TAG,), regressors), target).values)
+                envelope = _windows(bounded(to_counts(coded[-1], step_index))) @ kernel
                 envelope = rounded_shift(envelope.ravel()[:length], _WAVE_BITS + hop // 2)
                 total[lead] += rounded_shift(envelope * carrier, _WAVE_BITS)
     return total

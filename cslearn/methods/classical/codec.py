@@ -19,7 +19,7 @@ from cslearn.codecs.target import Target
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.integers import decode_integers, encode_integers
-from cslearn.methods.classical.fit_checksum import WITNESS_BYTES, agrees, witness
+from cslearn.methods.classical.fit_checksum import CHECKSUM_BYTES, agrees, fit_checksum
 from cslearn.methods.classical.plan import LEARNED, Plan
 from cslearn.methods.classical.receiver import Receiver
 from cslearn.recording import Channel
@@ -91,15 +91,15 @@ class SensingCodec(LayeredCodec):
     def encode_base(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
         return bytes(Writer().blob(b"").raw(self.encode_windows(setup, samples, step)))
 
-    def seal_base(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
+    def with_checksum(self, payload: bytes, estimate: NDArray[np.float32], step: float) -> bytes:
         source = Reader(payload)
         source.blob()
-        return bytes(Writer().blob(witness(estimate, step)).raw(source.rest()))
+        return bytes(Writer().blob(fit_checksum(estimate, step)).raw(source.rest()))
 
     def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
         source = Reader(payload)
         stored = source.blob()
-        if len(stored) not in (0, WITNESS_BYTES):
+        if len(stored) not in (0, CHECKSUM_BYTES):
             raise DamagedError("A block's check of its fit has the wrong size: the file is damaged.")
         fit = self.decode_windows(setup, source.rest(), length, step)
         if stored and not agrees(stored, fit, step):

@@ -35,10 +35,10 @@ class CspPdwCodec(BasisPursuitCodec):
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights)
-        for key, known in (("wavelet", _orthogonal_wavelets()), ("noise_estimate", NOISE_ESTIMATES)):
-            if settings[key] not in known:
+        for key, choices in (("wavelet", _orthogonal_wavelets()), ("noise_estimate", NOISE_ESTIMATES)):
+            if settings[key] not in choices:
                 raise CslearnError(
-                    f"{self.method} cannot use {key}={settings[key]}. {suggest(settings[key], known)}"
+                    f"{self.method} cannot use {key}={settings[key]}. {suggest(settings[key], choices)}"
                 )
 
     def checked_plan(self) -> Plan:

@@ -130,10 +130,10 @@ def _chosen_basis(settings: Mapping[str, Any], defaults: Mapping[str, Any], lear
     if learned:
         return LEARNED
     key = given[0] if given else "basis" if settings["basis"] else "kernel"
-    name, known = str(settings[key]), basis_names() if key == "basis" else list(SPLINE_KERNELS)
-    spellings = {choice.lower(): choice for choice in known}
+    name, choices = str(settings[key]), basis_names() if key == "basis" else list(SPLINE_KERNELS)
+    spellings = {choice.lower(): choice for choice in choices}
     # Hydra reads 2E3 as the number 2000.0.
     spellings |= {str(float(kernel)): kernel for kernel in SPLINE_KERNELS if kernel[0].isdigit()}
     if name.lower() not in spellings:
-        raise CslearnError(f"There is no {key} {name}. {suggest(name, known)}")
+        raise CslearnError(f"There is no {key} {name}. {suggest(name, choices)}")
     return spellings[name.lower()]

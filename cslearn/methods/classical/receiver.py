@@ -22,7 +22,7 @@ _SLOW_ATOM = 0.1
 _SLOW_REMAINDER = 0.3
 # The operator's directions are evened out down to this share of their mean energy. Going further
 # lets the faint directions of a learned dictionary choose the atoms.
-_EVENING = 0.2
+_PRECONDITIONER_FLOOR = 0.2
 # Symmetric atoms can tie exactly, and rounding would then choose among them, differently on each machine.
 # So each is scaled at random by about this share: far above rounding, and too little to harm a fit.
 _TIE_BREAK = 1e-4
@@ -58,8 +58,10 @@ class Receiver:
 
         operator = self._rows @ self._atoms
         energies, directions = torch.linalg.eigh(operator @ operator.T)
-        self._evener = (directions / (energies + _EVENING * energies.mean() + _NEGLIGIBLE).sqrt()).T
-        self._operator = self._evener @ operator
+        self._preconditioner = (
+            directions / (energies + _PRECONDITIONER_FLOOR * energies.mean() + _NEGLIGIBLE).sqrt()
+        ).T
+        self._operator = self._preconditioner @ operator
         self._correction = self._smoothest_changes() if correct and len(whitener) else None
 
     def recover(
@@ -75,7 +77,7 @@ class Receiver:
         target *= target.norm(dim=1, keepdim=True) > 1e-12 * measured.norm(dim=1, keepdim=True)
         windows, recovery = measured.new_zeros(len(measured), len(self._atoms)), None
         if self._operator.any():
-            recovery = solve(self._operator, target @ self._evener.T)
+            recovery = solve(self._operator, target @ self._preconditioner.T)
             windows = recovery.coefficients @ self._atoms.T
         if self._correction:
             directions, energies, changes = self._correction

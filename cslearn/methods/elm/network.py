@@ -27,7 +27,7 @@ ACTIVATIONS = {
 
 
 class Elm(SwtAutoencoder):
-    """`codes = activation(drive * input_weights @ approximation + bias)`, and linear output weights."""
+    """`codes = activation(gain * input_weights @ approximation + bias)`, and linear output weights."""
 
     input_weights: Tensor
     bias: Tensor
@@ -46,7 +46,7 @@ class Elm(SwtAutoencoder):
 
     def encode_approximation(self, approximation: Tensor) -> Tensor:
         return ACTIVATIONS[self.activation].function(
-            self.drive * approximation @ self.input_weights.T + self.bias
+            self.gain * approximation @ self.input_weights.T + self.bias
         )
 
     def output_weights(self) -> Tensor:

@@ -43,15 +43,15 @@ class LpcCodec(Codec):
             return [self._stream(channel, index, widths[index]) for index, channel in enumerate(channels)]
         if budget is None:
             return build(2 * (target.max_error or 0) + 1)
-        knob = search(
-            lambda knob: sum(stream.size for stream in build(_width(-knob))),
+        step_index = search(
+            lambda step_index: sum(stream.size for stream in build(_width(-step_index))),
             budget,
             start=0,
-            low=-_WIDEST_KNOB,
+            low=-_WIDEST_STEP_INDEX,
             high=0,
             slope=0.02,
         )
-        return build(_WIDEST_BIN if knob is None else _width(-knob))
+        return build(_WIDEST_BIN if step_index is None else _width(-step_index))
 
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
@@ -81,11 +81,11 @@ class LpcCodec(Codec):
         return Stream(self.method, b"", (index,), BLOCK_LENGTH, bytes(Writer().unsigned(width)), blocks)
 
 
-_WIDEST_KNOB = 8 * 33
+_WIDEST_STEP_INDEX = 8 * 33
 
 
-def _width(knob: int) -> int:
-    return round(2 ** (knob / 8))
+def _width(step_index: int) -> int:
+    return round(2 ** (step_index / 8))
 
 
 def _bins(samples: NDArray[np.int32], width: int) -> Integers:
@@ -95,13 +95,13 @@ def _bins(samples: NDArray[np.int32], width: int) -> Integers:
 def _widest_bin(channel: Channel, limit: float) -> int:
     info = ChannelInfo.of(channel)
 
-    def error(knob: int) -> float:
+    def error(step_index: int) -> float:
         pieces = (channel.cut(start, start + BLOCK_LENGTH) for start in range(0, len(channel), BLOCK_LENGTH))
-        known = (piece.samples[~piece.missing] for piece in pieces)
-        width = _width(knob)
-        return sum(np.square(info.on_grid(_bins(x, width) * width) - x.astype(float)).sum() for x in known)
+        present = (piece.samples[~piece.missing] for piece in pieces)
+        width = _width(step_index)
+        return sum(np.square(info.on_grid(_bins(x, width) * width) - x.astype(float)).sum() for x in present)
 
-    return _width(search(error, limit, start=16, low=0, high=_WIDEST_KNOB, slope=0.17) or 0)
+    return _width(search(error, limit, start=16, low=0, high=_WIDEST_STEP_INDEX, slope=0.17) or 0)
 
 
 def _fit(differences: Integers) -> Integers:

@@ -18,12 +18,12 @@ class TiedLayer(nn.Module):
     """Sigmoid hidden units, and a linear decoder with the same weights transposed.
 
     The sigmoid is shifted and scaled to pass through zero with slope one, `4 * sigmoid(z) - 2`. Its
-    input is multiplied by `drive` and its output divided by it, so a small drive is nearly linear.
+    input is multiplied by `gain` and its output divided by it, so a small gain is nearly linear.
     """
 
-    def __init__(self, inputs: int, hidden: int, drive: float) -> None:
+    def __init__(self, inputs: int, hidden: int, gain: float) -> None:
         super().__init__()
-        self.drive = drive
+        self.gain = gain
         self.weight = nn.Parameter(torch.randn(hidden, inputs) / inputs**0.5)
         self.bias = nn.Parameter(torch.zeros(hidden))
         self.output_bias = nn.Parameter(torch.zeros(inputs))
@@ -33,7 +33,7 @@ class TiedLayer(nn.Module):
 
     def activate(self, sums: Tensor) -> Tensor:
         # As tanh, which keeps small values precise in 16 bits.
-        return torch.tanh(sums * (self.drive / 2)) * (2 / self.drive)
+        return torch.tanh(sums * (self.gain / 2)) * (2 / self.gain)
 
     def decode(self, hidden: Tensor) -> Tensor:
         return torch.addmm(self.output_bias, hidden, self.weight)
@@ -48,8 +48,8 @@ class Sdae(SwtAutoencoder):
         if not self.latent <= hidden <= self.window:
             raise CslearnError(f"hidden must lie between latent and the window, not at {hidden}.")
         self.threshold: float = settings["threshold"]
-        self.outer = TiedLayer(self.window, hidden, self.drive)
-        self.inner = TiedLayer(hidden, self.latent, self.drive)
+        self.outer = TiedLayer(self.window, hidden, self.gain)
+        self.inner = TiedLayer(hidden, self.latent, self.gain)
         self.dropout = nn.Dropout(settings["dropout"])
         self.detail_weights = nn.Parameter(torch.zeros(self.latent + 1, self.transform.level, self.window))
         self.refiners = nn.Sequential(

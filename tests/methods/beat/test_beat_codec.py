@@ -32,11 +32,11 @@ def size(model, recording, target, **settings):
 def assert_kept(codec, recording, target):
     data = codec.compress(recording, target)
     for original, copy in zip(recording.channels, codec.decompress(data).channels, strict=True):
-        known = original.samples[~original.missing].astype(float)
-        misses = copy.samples[~original.missing] - known
+        present = original.samples[~original.missing].astype(float)
+        misses = copy.samples[~original.missing] - present
         assert np.array_equal(copy.missing, original.missing)
-        if target.prdn and len(known):
-            assert np.linalg.norm(misses) <= target.prdn / 100 * np.linalg.norm(known - known.mean())
+        if target.prdn and len(present):
+            assert np.linalg.norm(misses) <= target.prdn / 100 * np.linalg.norm(present - present.mean())
         elif not target.cr:
             assert np.abs(misses).max(initial=0) <= (target.max_error or 0)
     return data

@@ -13,8 +13,8 @@ from cslearn.coding import integer_network, mixture
 from cslearn.methods.beat import placing, regression, series, tones
 from cslearn.methods.beat.module import BeatModule
 from cslearn.methods.beat.network import mixture_bits
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, Receiver, Sender
-from cslearn.methods.beat.weights import NAMES, load_networks
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolDecoder, SymbolEncoder
+from cslearn.methods.beat.weights import BANDS, NAMES, load_networks
 from cslearn.transforms import fixed_point, integer_wavelet
 from cslearn.transforms.beats import find_beats, is_pulse_wave
 from cslearn.transforms.fixed_point import UNIT
@@ -69,23 +69,21 @@ def test_a_wave_is_placed_between_samples(part):
 
 
 @given(st.floats(0.125, 2**30))
-def test_a_knob_stands_for_its_step(step):
-    counts = fixed_point.to_counts(np.array([UNIT << 8]), fixed_point.knob_for(step))[0] / (UNIT << 8)
+def test_a_step_index_stands_for_its_step(step):
+    counts = fixed_point.to_counts(np.array([UNIT << 8]), fixed_point.index_of_step(step))[0] / (UNIT << 8)
     assert counts == pytest.approx(step, rel=1 / fixed_point.OCTAVE)
 
 
 @given(st.integers(1, 400), st.integers(0, 30), st.sampled_from([series.TRELLIS, 1, 7]), seeds)
-def test_a_receiver_hears_what_the_sender_kept(networks, length, bits, width, seed):
+def test_the_symbol_decoder_gives_what_the_encoder_kept(networks, length, bits, width, seed):
     random = np.random.default_rng(seed)
     target = (random.laplace(size=length).cumsum() * 2**bits / 4).astype(np.int64).clip(
         -(2**32), 2**32
     ) * UNIT
-    context = Context(
-        integer_network.BANDS, length, 3, (), [target // 2 + random.integers(-999, 999, length)], width=width
-    )
-    sender = Sender(networks)
-    sent = sender.signed(seed - 2**31, "key"), sender.series(context, target), sender.number(seed, 2**32)
-    receiver = Receiver(networks, sender.payload())
+    context = Context(BANDS, length, 3, (), [target // 2 + random.integers(-999, 999, length)], width=width)
+    encoder = SymbolEncoder(networks)
+    sent = encoder.signed(seed - 2**31, "key"), encoder.series(context, target), encoder.number(seed, 2**32)
+    receiver = SymbolDecoder(networks, encoder.payload())
     heard = receiver.signed(0, "key"), receiver.series(context, NOTHING), receiver.number(0, 2**32)
     assert heard[::2] == sent[::2]
     assert np.array_equal(heard[1].values, sent[1].values)
@@ -94,8 +92,8 @@ def test_a_receiver_hears_what_the_sender_kept(networks, length, bits, width, se
 
 def test_the_trellis_comes_nearer_to_the_gaussian_bound_than_any_scalar_quantiser(networks):
     target = np.rint(np.random.default_rng(0).normal(0, 6 * UNIT, 20_000)).astype(np.int64)
-    sender = Sender(networks)
-    decoded, bits = sender.series(Context(integer_network.BANDS, len(target), 2, ()), target), 0
+    encoder = SymbolEncoder(networks)
+    decoded, bits = encoder.series(Context(BANDS, len(target), 2, ()), target), 0
     for kind in (mixture.EVEN, mixture.ODD):
         counts = np.unique(decoded.indices[decoded.kinds == kind], return_counts=True)[1]
         bits -= counts @ np.log2(counts / counts.sum())
@@ -136,17 +134,17 @@ def test_the_integer_networks_follow_their_float_twins():
 def test_the_training_loss_counts_the_bits_that_the_coder_writes(networks):
     random = np.random.default_rng(0)
     target = np.rint(random.laplace(size=8000) * (1 + np.arange(8000) // 500 % 3) * UNIT).astype(np.int64)
-    sender = Sender(networks)
-    sender.series(Context(integer_network.BANDS, len(target), 2, ()), target)
-    inputs, edges = sender.items[-1].examples(networks[integer_network.BANDS])
+    encoder = SymbolEncoder(networks)
+    encoder.series(Context(BANDS, len(target), 2, ()), target)
+    inputs, edges = encoder.items[-1].examples(networks[BANDS])
     work, outputs = integer_network.new_work(), []
     for row in inputs:
         work.inputs[:] = row
-        integer_network.evaluate(networks[integer_network.BANDS], work)
+        integer_network.evaluate(networks[BANDS], work)
         outputs.append(work.outputs / 2**integer_network.ACTIVATION_BITS)
     edges = torch.tensor(edges / 2**mixture.EDGE_BITS)
     bits = mixture_bits(torch.tensor(np.array(outputs)), edges, mixture.LOG_SCALE_LIMIT).sum()
-    assert 8 * len(sender.payload()) == pytest.approx(float(bits), rel=0.005)
+    assert 8 * len(encoder.payload()) == pytest.approx(float(bits), rel=0.005)
 
 
 @pytest.mark.parametrize("rate", [50, 125, 360, 2000])

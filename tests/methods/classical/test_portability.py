@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import cslearn
 from cslearn.coding.container import pack, unpack
-from cslearn.methods.classical.fit_checksum import agrees, witness
+from cslearn.methods.classical.fit_checksum import agrees, fit_checksum
 from cslearn.methods.classical.solvers import OmpCodec
 from cslearn.recovery.omp import omp
 from cslearn.runtime.errors import CslearnWarning, DamagedError
@@ -86,10 +86,10 @@ def test_a_check_of_the_wrong_size_is_called_damaged():
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.125, 3.7, 1e5]))
-def test_the_witness_passes_rounding_and_not_a_change_of_one_step(seed, step):
+def test_the_checksum_passes_rounding_and_not_a_change_of_one_step(seed, step):
     random = np.random.default_rng(seed)
     fit = 32 * step * random.normal(size=2000)
-    stored = witness(fit, step)
+    stored = fit_checksum(fit, step)
     assert agrees(stored, fit * (1 + 1e-6 * random.normal(size=2000)), step)
     fit[seed % 2000] += step
     assert not agrees(stored, fit, step)

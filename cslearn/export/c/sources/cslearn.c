@@ -5,7 +5,7 @@ enum { WINDOW, PARTIAL, DESCRIPTION, CLOSING, KINDS };
 
 #define CHECKSUM_BYTES 4
 #define ROOM (8 * (CSLEARN_PACKET_BYTES - CHECKSUM_BYTES))
-#define COARSEST ((1u << RUNG_BITS) - 1)
+#define COARSEST ((1u << STEP_INDEX_BITS) - 1)
 #define MEAN_ZERO ((int32_t)1 << (MEAN_BITS - 1))
 #define SAMPLE_ZERO ((int32_t)1 << 15)
 #define WIDEST_FIELD 24 /* bits; with the seven that may be pending, it fits a word */
@@ -32,10 +32,10 @@ static void put_little_endian(writer *out, uint32_t value, unsigned bytes)
     for (; bytes > 0; bytes--, value >>= 8) put(out, value & 0xFF, 8);
 }
 
-int64_t cslearn_shrink(int64_t value, unsigned rung)
+int64_t cslearn_shrink(int64_t value, unsigned index)
 {
-    int64_t product = value * (int32_t)(16 - rung % RUNGS_AN_OCTAVE);
-    return ((product >> (rung / RUNGS_AN_OCTAVE)) + 8) >> 4;
+    int64_t product = value * (int32_t)(16 - index % STEPS_AN_OCTAVE);
+    return ((product >> (index / STEPS_AN_OCTAVE)) + 8) >> 4;
 }
 
 #if CSLEARN_WHITENED
@@ -108,11 +108,11 @@ static void put_window(writer *out, const int16_t *samples)
     for (;;) { /* ends at the coarsest step at the latest, where every value is 0 */
         out->bits = start;
         put(out, mean, MEAN_BITS);
-        put(out, step, RUNG_BITS);
-        if (CSLEARN_SCALED) put(out, scale, RUNG_BITS);
+        put(out, step, STEP_INDEX_BITS);
+        if (CSLEARN_SCALED) put(out, scale, STEP_INDEX_BITS);
         put_values(out, values, step);
         if (out->bits <= ROOM) break;
-        step += 1 + RUNGS_AN_OCTAVE * (out->bits - ROOM) / CSLEARN_VALUES; /* an octave saves a bit on each */
+        step += 1 + STEPS_AN_OCTAVE * (out->bits - ROOM) / CSLEARN_VALUES; /* an octave saves a bit on each */
         if (step > COARSEST) step = COARSEST;
     }
     put(out, 0, (ROOM - out->bits) % 8);
@@ -192,15 +192,15 @@ size_t cslearn_take(cslearn_encoder *encoder, uint8_t packet[CSLEARN_PACKET_BYTE
 {
     writer out;
     unsigned kind, filled = encoder->filled, edges = encoder->edge_count, length;
-    int known = edges == 0 || (unsigned)(encoder->edges[1] - encoder->edges[0]) < filled;
+    int present = edges == 0 || (unsigned)(encoder->edges[1] - encoder->edges[0]) < filled;
     uint32_t crc;
     if (filled < CSLEARN_WINDOW && !encoder->closing) return 0;
     if (!encoder->described && (filled > 0 || encoder->sequence == 0))
         kind = DESCRIPTION;
     else
         kind = filled == 0 ? CLOSING : filled < CSLEARN_WINDOW || edges > 0 ? PARTIAL : WINDOW;
-    if (filled > 0 && known) bridge(encoder);
-    if (kind == DESCRIPTION && encoder->sequence == 0 && encoder->session == 0 && known)
+    if (filled > 0 && present) bridge(encoder);
+    if (kind == DESCRIPTION && encoder->sequence == 0 && encoder->session == 0 && present)
         encoder->session = draw_session(encoder, filled);
 
     out.packet = packet;
@@ -214,7 +214,7 @@ size_t cslearn_take(cslearn_encoder *encoder, uint8_t packet[CSLEARN_PACKET_BYTE
         for (unsigned edge = 0; edge < edges; edge++) put_little_endian(&out, encoder->edges[edge], 2);
     }
     if (kind < DESCRIPTION) {
-        if (known) put_window(&out, encoder->samples);
+        if (present) put_window(&out, encoder->samples);
         encoder->filled = encoder->edge_count = 0;
         encoder->described = ++encoder->sequence % DESCRIPTION_PERIOD != 0;
     } else {

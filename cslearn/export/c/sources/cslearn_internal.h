@@ -9,8 +9,8 @@ typedef char cslearn_right_shifts_keep_the_sign[((int64_t)-3 >> 1) == -2 ? 1 : -
 
 #define MEAN_FRACTION_BITS 2 /* means and centred samples are in quarters of a count */
 #define MEAN_BITS 18
-#define RUNG_BITS 8
-#define RUNGS_AN_OCTAVE 8
+#define STEP_INDEX_BITS 8
+#define STEPS_AN_OCTAVE 8
 #define FIRST_LEVEL 32
 #define PLAIN_QUOTIENTS 3
 #define DESCRIPTION_PERIOD 64
@@ -43,11 +43,11 @@ extern const int32_t cslearn_taps[];
 extern const int32_t cslearn_centre[];
 extern const cslearn_layer cslearn_layers[];
 
-/* Turn a window into CSLEARN_VALUES values. Returns the rung of their scale, or 0 if they have none. */
+/* Turn a window into CSLEARN_VALUES values. Returns the step index of their scale, or 0 if they have none. */
 unsigned cslearn_values(const int16_t *samples, int32_t mean, int32_t *values);
 
-/* Divide by the size of a rung, 2^(rung / 8) * 16 / (16 - rung % 8), to the nearest. */
-int64_t cslearn_shrink(int64_t value, unsigned rung);
+/* Divide by the step of an index, 2^(index / 8) * 16 / (16 - index % 8), to the nearest. */
+int64_t cslearn_shrink(int64_t value, unsigned index);
 
 void cslearn_multiply(const cslearn_matrix *matrix, const int32_t *inputs, int32_t *outputs);
 

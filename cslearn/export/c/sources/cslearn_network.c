@@ -9,7 +9,7 @@
 #define BETWEEN_BITS 16
 #define SPAN ((int32_t)1 << (SEGMENT_BITS + BETWEEN_BITS))
 
-/* Divide by the lowest rung that is no less than the standard deviation, and return that rung. */
+/* Divide by the finest step that is no less than the standard deviation, and return its index. */
 static unsigned normalise(const int16_t *samples, int32_t mean, int32_t *normalised)
 {
     int64_t energy = 0;
