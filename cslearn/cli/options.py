@@ -3,7 +3,9 @@
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
+from typing import get_args
 
+from cslearn.formats.options import Layout, ReadOptions
 from cslearn.runtime.errors import CslearnError
 
 
@@ -32,6 +34,17 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decimal", choices=("point", "comma"), help="the decimal mark, for text in which 1,234 is ambiguous"
     )
+    parser.add_argument(
+        "--layout",
+        choices=get_args(Layout),
+        help="a table's columns are channels, or one signal has a packet to a row or a block to a column",
+    )
+    parser.add_argument("--part", metavar="NAME", help="the sheet, stream, array or zipped file to read")
+
+
+def reading(args: argparse.Namespace) -> ReadOptions:
+    """Return what `add_reading`'s options were given."""
+    return ReadOptions.from_mapping(vars(args))
 
 
 def add_writing(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,11 @@
 """Choosing the module that reads or writes a file."""
 
 import importlib
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
+from cslearn.formats.options import Decimal, Layout, ReadOptions
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.output import refuse_existing, staged
@@ -34,17 +33,23 @@ def read(
     *,
     fs: float | None = None,
     channels: Sequence[str | int] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
+    decimal: Decimal | None = None,
+    layout: Layout | None = None,
+    part: str | None = None,
 ) -> Recording:
-    """Read a WFDB, EDF, BDF, MATLAB, NumPy or delimited text file.
+    """Read a recording in any format that docs/files.md lists.
 
     `fs` is the sampling rate in Hz of a file that does not state its own. `channels` keeps some
     channels, by name or index. `decimal` settles a text file in which 1,234 could mean two things.
+    `layout` says that a table's columns are "channels", or that one signal is stored in "packets"
+    (one to a row) or "blocks" (one to a column). `part` names a sheet, stream, array or zipped file.
     """
-    if fs is not None and not 0 < fs < math.inf:
-        raise CslearnError(f"The sampling rate must be a positive number of Hz, not {fs}.")
-    if decimal not in (None, "point", "comma"):
-        raise CslearnError(f"The decimal mark is point or comma, not {decimal}.")
+    return read_with(path, ReadOptions(fs, channels, decimal, layout, part))
+
+
+def read_with(path: str | os.PathLike[str], options: ReadOptions) -> Recording:
+    """Do what `read` does, with its keywords in one object."""
+    fs, channels, decimal = options.fs, options.channels, options.decimal
     path = locate(Path(path).expanduser())
     binary = BINARY_READERS.get(path.suffix.lower())
     module = importlib.import_module(f"cslearn.formats.{binary or 'text.reader'}")
