@@ -16,6 +16,12 @@ _CHECKED_AT_ONCE = 2**23  # samples
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group()
     target.add_argument(
+        "--tolerance",
+        metavar="50uV",
+        help="keep every sample within this error, and every mean over 40 ms within half of it; "
+        "a bare number is in each channel's own unit",
+    )
+    target.add_argument(
         "--prdn", type=float, metavar="P", help="keep each channel within this PRDN, in per cent"
     )
     target.add_argument("--cr", type=float, metavar="R", help="reach this compression ratio")
@@ -24,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def from_arguments(args: argparse.Namespace) -> Target:
-    return Target(args.prdn, args.cr, args.max_error, args.lossless)
+    return Target(args.prdn, args.cr, args.max_error, args.lossless, args.tolerance)
 
 
 def quality(recording: Recording, data: bytes, codec: Codec, target: Target) -> str:

@@ -63,6 +63,8 @@ class Codec(ABC):
     def compress(self, recording: Recording, target: Target | None = None) -> bytes:
         """Return a whole `.csl` file that meets `target`."""
         target = target or Target()
+        if target.tolerance is not None:
+            raise CslearnError(f"{self.method} cannot keep a tolerance. Give --max-error.")
         if target.exact and not self.exact:
             raise CslearnError(
                 f"{self.method} has no integer-exact path, which --lossless and --max-error need. "

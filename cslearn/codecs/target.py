@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
+from cslearn.codecs.tolerance import Bounds, Scaled, Tolerance
 from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError
 
@@ -16,15 +17,19 @@ _CHUNK = 2**20
 
 @dataclass(frozen=True)
 class Target:
-    """At most one promise: a PRDN in per cent, a compression ratio, or a largest error in counts."""
+    """At most one promise: a PRDN in per cent, a compression ratio, a largest error in counts, a tolerance.
+
+    `tolerance` is given as `"50uV"`, `"0.05mV"` or a number in each channel's own unit, and kept parsed.
+    """
 
     prdn: float | None = None
     cr: float | None = None
     max_error: int | None = None
     lossless: bool = False
+    tolerance: Tolerance | str | float | None = None
 
     def __post_init__(self) -> None:
-        given = [name for name, value in asdict(self).items() if value is not None and value is not False]
+        given = [name for name, value in vars(self).items() if value is not None and value is not False]
         if len(given) > 1:
             raise CslearnError(f"Give one target, not {' and '.join(given)}.")
         for name, value in (("prdn", self.prdn), ("cr", self.cr)):
@@ -37,15 +42,23 @@ class Target:
             raise CslearnError(
                 f"--max-error must be a whole number of counts from 0 to 2**31 - 1, not {largest}."
             )
+        if self.tolerance is not None:
+            object.__setattr__(self, "tolerance", Tolerance.parse(self.tolerance))
 
     @property
     def exact(self) -> bool:
         """Whether the target bounds every sample, which needs an integer-exact path."""
-        return self.lossless or self.max_error is not None
+        return self.lossless or self.max_error is not None or self.tolerance is not None
 
     @property
     def empty(self) -> bool:
         return not self.exact and self.prdn is None and self.cr is None
+
+    def bounds(self, channel: Scaled) -> Bounds:
+        """Return the errors that an `exact` target allows a channel: none if its unit does not convert."""
+        if self.tolerance is None:
+            return Bounds.of_samples(int(self.max_error or 0))
+        return Tolerance.parse(self.tolerance).bounds(channel) or Bounds.of_samples(0)
 
 
 def variation(channel: Channel) -> float:
