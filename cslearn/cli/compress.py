@@ -3,7 +3,7 @@
 With no model and no target it is lossless.
 
   cslearn compress 100.hea 100.csl
-  cslearn compress holter.edf holter.csl --prdn 5
+  cslearn compress holter.edf holter.csl --tolerance 50uV
   cslearn compress recordings/ archive/
 """
 
@@ -85,7 +85,7 @@ def _codec(model: str, *settings: str) -> Codec:
 
 def _compress(args: argparse.Namespace, target: Target, source: Path, output: Path) -> batch.Done:
     refuse_existing(output, force=args.force)
-    recording = formats.read(source, fs=args.fs, channels=args.channels, decimal=args.decimal)
+    recording = formats.read_with(source, options.reading(args))
     if args.anonymize:
         recording = anonymize(recording)
     codec = _codec(args.model, *args.set)

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         facts = _model(args.file)
     else:
         try:
-            recording = formats.read(path, fs=args.fs, channels=args.channels, decimal=args.decimal)
+            recording = formats.read_with(path, options.reading(args))
             facts = {"kind": "recording", **_described(Metadata.of(recording))}
         except CslearnError:
             if not (facts := _packets(path, args.model)):

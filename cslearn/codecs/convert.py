@@ -22,6 +22,7 @@ def compress(
     cr: float | None = None,
     max_error: int | None = None,
     lossless: bool = False,
+    tolerance: str | float | None = None,
     **settings: Any,
 ) -> bytes:
     """Return a recording as a `.csl` file. With no model and no target it is lossless.
@@ -30,7 +31,7 @@ def compress(
     """
     if not isinstance(recording, Recording):
         raise CslearnError("compress takes a Recording. Make one with cslearn.read or Recording.from_array.")
-    target = Target(prdn, cr, max_error, lossless)
+    target = Target(prdn, cr, max_error, lossless, tolerance)
     if not isinstance(model, Codec):
         model = load_model(DEFAULT_METHOD if model is None else model, **settings)
     elif settings:

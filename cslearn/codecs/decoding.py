@@ -1,12 +1,12 @@
 """From a `.csl` file's blocks to a recording: whole, in part, or as far as it is sound."""
 
 import os
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cslearn.codecs import corrected
+from cslearn.codecs.corrected import BlockDecoder
 from cslearn.coding.container import Stream, unpack
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.recording import Recording, sample_span
@@ -14,12 +14,6 @@ from cslearn.runtime.errors import CslearnError, DamagedError, warn
 from cslearn.runtime.parallel import thread_map
 
 _BYTES_A_SAMPLE = 5  # a count and its `missing` flag
-
-
-class BlockDecoder(Protocol):
-    def decode_block(
-        self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
-    ) -> NDArray: ...
 
 
 def decode(
@@ -51,7 +45,7 @@ def decode(
         for stream, number in jobs:
             stream.blocks[number]  # checks it, so that damage shows before any long work
     wanted = {(stream.method, stream.fingerprint) for stream in container.streams}
-    decoders = {key: find_decoder(*key) for key in sorted(wanted)}
+    decoders = {key: corrected.decoder(find_decoder, *key) for key in sorted(wanted)}
     samples = [np.zeros(len(span), np.int32) for span in spans]
     missing = [np.zeros(len(span), np.bool_) for span in spans]
 
