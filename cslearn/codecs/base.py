@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
 from cslearn.codecs.decoding import decode
 from cslearn.codecs.model_file import ModelFile
-from cslearn.codecs.target import Target
+from cslearn.codecs.target import Target, kept_exact
 from cslearn.coding.container import Stream, pack
 from cslearn.coding.metadata import ChannelInfo, Metadata
 from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError
 
 _SIZE_ATTEMPTS = 4
+_PLAIN_METHOD = "lpc"  # codes exactly what another method cannot
 
 
 class Codec(ABC):
@@ -26,7 +28,8 @@ class Codec(ABC):
     blocks and one block back into samples. This class adds the container, gaps and the integer grid.
     """
 
-    exact: ClassVar[bool] = False  # whether `encode` serves --lossless and --max-error
+    exact: ClassVar[bool] = False  # whether `encode` serves --lossless, --max-error and --tolerance
+    step_per_bound: ClassVar[float] = 2.0  # the first step to try under corrections, over `step_scale`
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         self.settings, self.weights = settings, weights
@@ -56,6 +59,17 @@ class Codec(ABC):
         The caller rounds and clips them with `ChannelInfo.on_grid`, and may call from several threads.
         """
 
+    def encode_at_steps(self, channels: Sequence[Channel], steps: Sequence[float]) -> list[Stream]:
+        """Code each channel once, at a quantiser's step in counts, in streams that decode in integers alone.
+
+        With this, `bounded.within_bounds` meets `--tolerance` and `--max-error`.
+        """
+        raise NotImplementedError
+
+    def encode_in_bins(self, channels: Sequence[Channel], errors: Sequence[int]) -> list[Stream]:
+        """Code each sample within its channel's number of counts, with no corrections."""
+        return _plain_codec().encode_in_bins(channels, errors)
+
     def decoders(self) -> Sequence[Codec]:
         """Return the codecs whose streams `encode` may give."""
         return (self,)
@@ -63,23 +77,21 @@ class Codec(ABC):
     def compress(self, recording: Recording, target: Target | None = None) -> bytes:
         """Return a whole `.csl` file that meets `target`."""
         target = target or Target()
-        if target.tolerance is not None:
-            raise CslearnError(f"{self.method} cannot keep a tolerance. Give --max-error.")
         if target.exact and not self.exact:
             raise CslearnError(
-                f"{self.method} has no integer-exact path, which --lossless and --max-error need. "
-                "Leave out --model, or give --prdn or --cr."
+                f"{self.method} has no integer-exact path, which --tolerance, --max-error and --lossless "
+                "need. Leave out --model, or give --prdn or --cr."
             )
-        metadata = Metadata.of(recording)
+        metadata, encode = Metadata.of(recording), self._encoder(recording.channels, target)
         if target.cr is None:
-            return pack(metadata, self.encode(recording.channels, target, None))
+            return pack(metadata, encode(None))
         raw_bytes = sum(channel.bits * len(channel) for channel in recording.channels) / 8
         if not raw_bytes:
             raise CslearnError("A recording without samples has no compression ratio. Leave out --cr.")
         limit = int(min(raw_bytes / target.cr, 2**60))
         budget = limit - len(pack(metadata, []))
         for attempt in range(_SIZE_ATTEMPTS):
-            data = pack(metadata, self.encode(recording.channels, target, max(budget, 0)))
+            data = pack(metadata, encode(max(budget, 0)))
             if len(data) <= limit:
                 return data
             if budget <= 0:
@@ -90,6 +102,21 @@ class Codec(ABC):
             f"has {len(data):,}. Ask for --cr {int(100 * raw_bytes / len(data)) / 100:g} or less."
         )
 
+    def _encoder(self, channels: Sequence[Channel], target: Target) -> Callable[[int | None], list[Stream]]:
+        """Return what codes the channels within a budget, keeping exact those that the target cannot mean."""
+        kept = [] if target.empty and self.exact else kept_exact(channels, target)
+        others = [index for index in range(len(channels)) if index not in kept]
+
+        def encode(codec: Codec, indices: list[int], target: Target, budget: int | None) -> list[Stream]:
+            streams = codec.encode([channels[index] for index in indices], target, budget) if indices else []
+            return [replace(one, channels=tuple(indices[at] for at in one.channels)) for one in streams]
+
+        exact = (
+            encode(self if self.exact else _plain_codec(), kept, Target(lossless=True), None) if kept else []
+        )
+        spent = sum(stream.size for stream in exact)
+        return lambda budget: encode(self, others, target, budget and max(budget - spent, 0)) + exact
+
     def decompress(self, data: bytes) -> Recording:
         """Return the recording in a `.csl` file that this codec made."""
         return decode(data, self.decoder_for)
@@ -98,6 +125,8 @@ class Codec(ABC):
         for codec in self.decoders():
             if (codec.method, codec.fingerprint) == (method, fingerprint):
                 return codec
+        if (method, fingerprint) == (_PLAIN_METHOD, b""):
+            return _plain_codec()
         raise CslearnError(
             f"The file needs {describe(method, fingerprint)}, not {describe(self.method, self.fingerprint)}. "
             "Give the model that compressed it, or no --model if that one is shipped."
@@ -107,3 +136,9 @@ class Codec(ABC):
 def describe(method: str, fingerprint: bytes) -> str:
     """Name a decoder in a message."""
     return f"{method} with weights {fingerprint.hex()}" if fingerprint else method
+
+
+def _plain_codec() -> Codec:
+    from cslearn.codecs.registry import build  # which imports this module
+
+    return build(_PLAIN_METHOD, None)

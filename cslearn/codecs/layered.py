@@ -25,6 +25,14 @@ BLOCK_LENGTH = 2**17
 _OCTAVE = 512
 _FINEST, _COARSEST = -3 * _OCTAVE, 40 * _OCTAVE
 _LOG_STEP = math.log(2) / _OCTAVE
+_LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
+
+
+def block_length(length: int, rate: float, longest: int = BLOCK_LENGTH) -> int:
+    """Return the samples in a block. A long recording gets short ones, so that a stretch decodes soon."""
+    if length > _LONG_SECONDS * rate:
+        return min(longest, max(int(_SHORT_SECONDS * rate), _SHORTEST_BLOCK))
+    return longest
 
 
 class LayeredCodec(Codec):
@@ -98,7 +106,7 @@ class _Layers:
     def __init__(self, codec: LayeredCodec, channel: Channel, index: int) -> None:
         self.codec, self.channel, self.index = codec, channel, index
         self.info, self.setup = ChannelInfo.of(channel), codec.setup(channel)
-        self.block_length = max(BLOCK_LENGTH // codec.window, 1) * codec.window
+        self.block_length = max(block_length(len(channel), channel.rate) // codec.window, 1) * codec.window
         self.starts = range(0, len(channel), self.block_length)
         step = codec.base_step(channel)
         self.usual = None if step == math.inf else _step_index(step)

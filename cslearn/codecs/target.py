@@ -1,18 +1,21 @@
 """What a compression must achieve, and the search for the setting that just achieves it."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cslearn.codecs.tolerance import Bounds, Scaled, Tolerance
 from cslearn.recording import Channel
-from cslearn.runtime.errors import CslearnError
+from cslearn.recording.triggers import holds_codes
+from cslearn.runtime.errors import CslearnError, warn
 
 # Another machine may round a few decoded samples the other way; the promise must outlast that.
 _MARGIN = 0.9998
 _CHUNK = 2**20
+_MOST_NAMED = 5  # channels in a note
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,27 @@ class Target:
         if self.tolerance is None:
             return Bounds.of_samples(int(self.max_error or 0))
         return Tolerance.parse(self.tolerance).bounds(channel) or Bounds.of_samples(0)
+
+
+def kept_exact(channels: Sequence[Channel], target: Target) -> list[int]:
+    """Return the channels that a target leaves no error, with a note on those that it cannot mean."""
+    if target.lossless or target.max_error == 0:
+        return list(range(len(channels)))
+    tolerance = None if target.tolerance is None else Tolerance.parse(target.tolerance)
+    kept: dict[str, list[int]] = defaultdict(list)
+    for index, channel in enumerate(channels):
+        if holds_codes(channel):
+            kept["trigger, status and marker codes allow no error"].append(index)
+        elif tolerance and tolerance.bounds(channel) is None:
+            unit = f"the unit {channel.unit}" if channel.unit else "a channel without a unit"
+            kept[f"{tolerance} does not convert to {unit}. A bare number is read in any unit"].append(index)
+        elif tolerance and not target.bounds(channel).sample:
+            kept[f"--tolerance {tolerance} is less than one count"].append(index)
+    for reason, indices in kept.items():
+        names = [channels[index].name for index in indices]
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        warn(f"Kept {', '.join(names[:_MOST_NAMED])}{more} exact: {reason}.")
+    return sorted(index for indices in kept.values() for index in indices)
 
 
 def variation(channel: Channel) -> float:

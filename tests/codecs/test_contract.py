@@ -9,6 +9,7 @@ import synthetic
 import cslearn
 from cslearn import Channel, CslearnError, Recording, Target
 from cslearn.codecs.registry import methods
+from cslearn.runtime.errors import CslearnWarning
 
 
 @pytest.fixture(scope="module", params=sorted(methods()))
@@ -88,6 +89,28 @@ def test_a_largest_error_holds_or_is_refused(codec, largest):
     decoded = cslearn.decompress(codec.compress(recording, target))
     for original, copy in zip(recording.channels, decoded.channels, strict=True):
         assert np.abs(original.samples.astype(np.int64) - copy.samples).max() <= largest
+
+
+def test_a_tolerance_holds_or_is_refused_with_a_remedy(codec):
+    fast = synthetic.ecg(1.5, rate=1000, gain=2000, seed=3, noise=0.02)
+    recording = synthetic.recording(replace(synthetic.ecg(4), missing=np.arange(1440) % 700 < 9), fast)
+    if not codec.exact:
+        with pytest.raises(CslearnError, match=r"--tolerance.*Leave out --model"):
+            codec.compress(recording, Target(tolerance="50uV"))
+        return
+    decoded = cslearn.decompress(codec.compress(recording, Target(tolerance="50uV")))
+    for original, copy in zip(recording.channels, decoded.channels, strict=True):
+        errors = original.physical() - copy.physical()
+        windows = np.lib.stride_tricks.sliding_window_view(errors, round(0.04 * original.rate))
+        assert 0 < np.nanmax(np.abs(errors)) <= 0.05 + 1e-12
+        assert np.abs(np.nanmean(windows, axis=1)).max() <= 0.025 + 1e-12
+
+
+def test_a_status_channel_is_kept_exact_under_a_lossy_target(codec):
+    status = Channel("Status", 65280 + 7 * (np.arange(1080) % 400 < 5), 360, bits=24)
+    with pytest.warns(CslearnWarning, match="Kept Status exact"):
+        data = codec.compress(Recording((status, synthetic.ecg(3))), Target(prdn=20))
+    assert codec.decompress(data).channels[0] == status
 
 
 def test_the_same_input_gives_the_same_bytes(codec):

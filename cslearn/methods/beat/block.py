@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from cslearn.codecs.bounded import step_scale
+from cslearn.codecs.corrected import checked_bytes
+from cslearn.codecs.tolerance import Bounds
+from cslearn.coding.corrections import Corrections
 from cslearn.coding.integer_network import Network
 from cslearn.methods.beat import exact, lossy, prediction, water_filling
 from cslearn.methods.beat.bands import Layout
@@ -23,6 +27,8 @@ _COARSENINGS = 1.5 ** np.arange(10)
 _MODEST, _CROWDING = 0.5, 0.9
 _STEADY_SHARE, _MOST_CAUTION = 0.25, 0.04  # of the variance, and of the error
 _LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error would be lost altogether
+_STEP_PER_BOUND, _LEVEL_PER_STEP = 1.55, 0.48  # under corrections; chosen on validation records
+_FEWEST_BITS_IN_BINS = 0.9  # a sample; below this, bands with corrections are always smaller than bins
 
 
 def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
@@ -46,6 +52,24 @@ class BlockEncoder:
     def exactly(self, width: int) -> bytes:
         """Return a payload that puts each sample in its bin."""
         return min((coder.payload() for coder in self.exact_coders(width)), key=len)
+
+    def within_bounds(self, bounds: Sequence[Bounds]) -> tuple[bytes, bytes]:
+        """Return a payload, and the corrections with which it keeps each lead's bounds."""
+        original = self.original
+        pairs = zip(bounds, original.samples, strict=True)
+        steps = [_STEP_PER_BOUND * step_scale(bound, row, self.layout.rate) for bound, row in pairs]
+        options = self._propose(False, lambda *_: _LEVEL_PER_STEP * np.array(steps), self.settings)
+        tried = [lossy.within_bounds(*option, self.layout, original, bounds, steps) for option in options]
+
+        def stored(coder: SymbolEncoder, found: Sequence[Corrections]) -> tuple[bytes, bytes]:
+            return coder.payload(), checked_bytes(found, *original, bounds)
+
+        results = [stored(*pair) for pair in tried]
+        if 8 * min(map(_size, results)) > _FEWEST_BITS_IN_BINS * original.samples.size:
+            width = min(2 * min(bound.sample for bound in bounds) + 1, exact.WIDEST_BIN)
+            for coder, rows in self._exact_codings(width):
+                results.append(stored(coder, list(map(original.correct, range(len(rows)), rows, bounds))))
+        return min(results, key=_size)
 
     def within_errors(self, limits: Sequence[float]) -> bytes:
         payloads = []
@@ -102,10 +126,14 @@ class BlockEncoder:
         return options[:1] if cautions.min() < 1 else options  # with beats, even if that is the larger
 
     def exact_coders(self, width: int) -> list[SymbolEncoder]:
+        return [coder for coder, _ in self._exact_codings(width)]
+
+    def _exact_codings(self, width: int) -> list[tuple[SymbolEncoder, Integers]]:
         options = self._propose(True, lambda residual, _: exact.levels_for(residual, width), self.settings)
-        for coder, predicted in options:
-            exact.code_samples(coder, predicted, self.layout, self.original.samples, width)
-        return [coder for coder, _ in options]
+        return [
+            (coder, exact.code_samples(coder, predicted, self.layout, self.original.samples, width))
+            for coder, predicted in options
+        ]
 
     def _propose(
         self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]
@@ -120,6 +148,10 @@ class BlockEncoder:
             return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
 
         return prediction.propose(coder, samples, self.layout, bounded_levels, settings)
+
+
+def _size(parts: tuple[bytes, bytes]) -> int:
+    return sum(map(len, parts))
 
 
 def _caution(samples: Integers, rate: float) -> float:

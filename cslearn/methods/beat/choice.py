@@ -5,10 +5,11 @@ from itertools import chain
 
 import numpy as np
 
+from cslearn.codecs.bounded import size_of
 from cslearn.codecs.target import Target
 from cslearn.coding.binary import Writer
 from cslearn.coding.container import Stream
-from cslearn.methods.beat.group import Group, size_of
+from cslearn.methods.beat.group import Group
 from cslearn.runtime.parallel import thread_map
 
 _FEWEST_EXACT_BITS = 0.5  # a sample; below this a lossless stream is not worth trying

@@ -7,7 +7,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.codecs import layered
 from cslearn.codecs.base import Codec
+from cslearn.codecs.bounded import size_of
+from cslearn.codecs.corrected import with_corrections
 from cslearn.codecs.target import Target, allowed_error, variation
 from cslearn.coding.container import Stream
 from cslearn.coding.integer_network import Network
@@ -23,7 +26,7 @@ Result = TypeVar("Result")
 
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _LOSSY_BLOCK, _EXACT_BLOCK = 2**19, 2**17
-_LONG_SECONDS, _SHORT_SECONDS, _SHORTEST_BLOCK = 7200, 400, 2**14
+_LONGEST_RIVALLED = 2**12  # samples; on more, `wavelet` with corrections costs time and does not win
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
@@ -31,19 +34,14 @@ _FEWEST_ASKED = 2**12  # so that the longest recording stays within the containe
 def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float = 0) -> int:
     """Templates are paid for once a block, so blocks are long, except where short ones are worth more.
 
-    Exact files hardly notice the templates, and lose less to damage. A stretch of a long file decodes sooner.
+    Exact files hardly notice the templates, and lose less to damage.
     """
     longest = min(MOST_BLOCK_SAMPLES // leads, _EXACT_BLOCK if exact else _LOSSY_BLOCK)
-    if length > _LONG_SECONDS * rate:
-        longest = min(longest, max(int(_SHORT_SECONDS * rate), _SHORTEST_BLOCK))
+    longest = layered.block_length(length, rate, longest)
     if seconds:
         longest = int(min(longest, max(seconds * rate, _FEWEST_ASKED)))
     blocks = max(-(-length // longest), 1)
     return max(-(-length // blocks), 1)
-
-
-def size_of(streams: Sequence[Stream]) -> int:
-    return sum(stream.size for stream in streams)
 
 
 class Group:
@@ -60,12 +58,11 @@ class Group:
         self.codec, self.networks, self.fallback, self.target = codec, networks, fallback, target
         self.indices, self.channels = tuple(channels), list(channels.values())
         self.infos = [ChannelInfo.of(channel) for channel in self.channels]
-        first, exact = self.channels[0], target.prdn is None and target.cr is None
+        first, self.lossless = self.channels[0], target.lossless or target.empty
         self.block_length = block_length(
-            len(first), first.rate, len(channels), exact, codec.settings["block_seconds"]
+            len(first), first.rate, len(channels), self.lossless, codec.settings["block_seconds"]
         )
         self.starts = range(0, len(first), self.block_length)
-        self.lossless = exact and not target.max_error
         self.counts = [counts_of(channel) for channel in self.channels] if self.lossless else []
         self.setup = to_setup(self.counts)
 
@@ -77,11 +74,19 @@ class Group:
         """Meet a target that is not a size."""
         if self.target.prdn is not None:
             return self._within_errors([allowed_error(one, self.target.prdn) for one in self.channels])
-        width = 2 * int(self.target.max_error or 0) + 1
-        return self._streams(self._each_block(lambda _, encoder: encoder.exactly(width)))
+        if self.lossless:
+            return self._streams(self._each_block(lambda _, encoder: encoder.exactly(1)))
+        bounds = [self.target.bounds(channel) for channel in self.channels]
+        results = self._each_block(lambda _, encoder: encoder.within_bounds(bounds))
+        (stream,) = self._streams([payload for payload, _ in results])
+        return [with_corrections(stream, bounds, [corrections for _, corrections in results])]
 
     def fall_back(self, budget: int | None = None) -> list[Stream]:
-        streams = self.fallback.encode(self.channels, self.target, budget)
+        if self.target.exact and not self.lossless and len(self.channels[0]) > _LONGEST_RIVALLED:
+            errors = [self.target.bounds(channel).total(1) for channel in self.channels]
+            streams = self.fallback.encode_in_bins(self.channels, errors)
+        else:
+            streams = self.fallback.encode(self.channels, self.target, budget)
         return [replace(one, channels=tuple(self.indices[at] for at in one.channels)) for one in streams]
 
     def within_size(self, budget: int) -> list[Stream]:

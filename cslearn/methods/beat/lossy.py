@@ -9,14 +9,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.codecs.bounded import descend
+from cslearn.codecs.correction_search import correct
 from cslearn.codecs.target import search
+from cslearn.codecs.tolerance import Bounds
+from cslearn.coding import corrections
+from cslearn.coding.corrections import Corrections
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.methods.beat import postfilter
 from cslearn.methods.beat.bands import Band, Layout, code_bands
 from cslearn.methods.beat.prediction import Prediction
 from cslearn.methods.beat.symbol_coder import SymbolCoder, SymbolEncoder, checked
 from cslearn.methods.beat.weights import POSTFILTER
-from cslearn.transforms.fixed_point import COARSEST, FINEST, FRACTION, OCTAVE, UNIT, Integers, rounded_shift
+from cslearn.transforms.fixed_point import (
+    COARSEST,
+    FINEST,
+    FRACTION,
+    OCTAVE,
+    UNIT,
+    Integers,
+    index_of_step,
+    rounded_shift,
+)
 
 _LOG_STEP = math.log(2) / OCTAVE
 _TRIALS = 7
@@ -32,6 +46,9 @@ class Original(NamedTuple):
     def error(self, lead: int, decoded: Integers) -> float:
         misses = (self.infos[lead].on_grid(decoded) - self.samples[lead]) * self.present[lead]
         return float(np.square(misses, dtype=float).sum())
+
+    def correct(self, lead: int, decoded: Integers, bounds: Bounds) -> Corrections:
+        return correct(self.samples[lead], self.present[lead], decoded, self.infos[lead], bounds)
 
 
 class Lead:
@@ -98,6 +115,42 @@ def within_errors(
         _, coder, bands = best[0]
         coded.append(bands)
     return coder
+
+
+def within_bounds(
+    coder: SymbolEncoder,
+    prediction: Prediction,
+    layout: Layout,
+    original: Original,
+    bounds: Sequence[Bounds],
+    steps: Sequence[float],
+) -> tuple[SymbolEncoder, list[Corrections]]:
+    """Give each lead in turn the step at which its bands and its corrections take the fewest bytes.
+
+    `steps` holds the first guesses.
+    """
+    coded: list[list[Band]] = []
+    found, factor = [], 1.0
+
+    def best_step(number: int, start: float) -> tuple[float, tuple[SymbolEncoder, list[Band], Corrections]]:
+        lead = Lead(prediction, number, layout, original.samples[number])
+        step = start * steps[number]
+
+        def trial(factor: float) -> tuple[int, tuple[SymbolEncoder, list[Band], Corrections]]:
+            fork = coder.fork()
+            bands, step_index = lead.code(fork, index_of_step(factor * step), coded)
+            needed = original.correct(number, lead.counts(fork, bands, step_index), bounds[number])
+            size = len(fork.payload(since=coder)) + len(corrections.encode([needed])[0])
+            return size, (fork, bands, needed)
+
+        return descend(trial)
+
+    for number in range(len(bounds)):
+        moved, (coder, bands, needed) = best_step(number, factor)
+        factor *= moved**0.5  # leads are alike, so the next starts nearer
+        coded.append(bands)
+        found.append(needed)
+    return coder, found
 
 
 def within_size(

@@ -167,10 +167,13 @@ class SymbolEncoder(SymbolCoder):
             self.items.append(Series(context, linear, size, decoded))
         return decoded
 
-    def payload(self) -> bytes:
+    def payload(self, since: SymbolEncoder | None = None) -> bytes:
+        """Return the bytes of all that was said, or for their size those of what a fork has added."""
+        items = self.items[len(since.items) if since else 0 :]
+
         def write(state: State, buffer: Buffer) -> None:
             symbols = _Symbols(state, buffer)
-            for item in self.items:
+            for item in items:
                 if isinstance(item, Series):
                     item.code(state, buffer, self.networks[item.context.network])
                 elif len(item) == 2:
@@ -178,7 +181,7 @@ class SymbolEncoder(SymbolCoder):
                 else:
                     symbols.code(*item)
 
-        values = sum(item.context.length if isinstance(item, Series) else 1 for item in self.items)
+        values = sum(item.context.length if isinstance(item, Series) else 1 for item in items)
         return range_coder.encode(write, 4 * values)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.layered import BLOCK_LENGTH
+from cslearn.codecs.bounded import in_bins
+from cslearn.codecs.layered import BLOCK_LENGTH, block_length
 from cslearn.codecs.target import Target, allowed_error, search
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
@@ -42,7 +43,7 @@ class LpcCodec(Codec):
             widths = [_widest_bin(channel, allowed_error(channel, target.prdn)) for channel in channels]
             return [self._stream(channel, index, widths[index]) for index, channel in enumerate(channels)]
         if budget is None:
-            return build(2 * (target.max_error or 0) + 1)
+            return in_bins(self, channels, [target.bounds(channel) for channel in channels])
         step_index = search(
             lambda step_index: sum(stream.size for stream in build(_width(-step_index))),
             budget,
@@ -52,6 +53,10 @@ class LpcCodec(Codec):
             slope=0.02,
         )
         return build(_WIDEST_BIN if step_index is None else _width(-step_index))
+
+    def encode_in_bins(self, channels: Sequence[Channel], errors: Sequence[int]) -> list[Stream]:
+        widths = [min(2 * error + 1, _WIDEST_BIN - 1) for error in errors]
+        return [self._stream(channel, index, widths[index]) for index, channel in enumerate(channels)]
 
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
@@ -65,8 +70,10 @@ class LpcCodec(Codec):
         return np.cumsum(differences)[None] * width
 
     def _stream(self, channel: Channel, index: int, width: int) -> Stream:
+        length = block_length(len(channel), channel.rate)
+
         def block(start: int) -> bytes:
-            differences = np.diff(_bins(channel.filled(start, start + BLOCK_LENGTH), width), prepend=0)
+            differences = np.diff(_bins(channel.filled(start, start + length), width), prepend=0)
             weights = _fit(differences[1:])
             out = Writer().unsigned(len(weights))
             for weight in weights:
@@ -77,8 +84,8 @@ class LpcCodec(Codec):
             )
             return bytes(out.raw(coded))
 
-        blocks = thread_map(block, range(0, len(channel), BLOCK_LENGTH))
-        return Stream(self.method, b"", (index,), BLOCK_LENGTH, bytes(Writer().unsigned(width)), blocks)
+        blocks = thread_map(block, range(0, len(channel), length))
+        return Stream(self.method, b"", (index,), length, bytes(Writer().unsigned(width)), blocks)
 
 
 _WIDEST_STEP_INDEX = 8 * 33
