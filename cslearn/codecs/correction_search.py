@@ -18,6 +18,7 @@ from cslearn.transforms.fixed_point import Integers
 
 _BITS_A_BREACH = 10.0
 _BITS_A_SQUARE = 0.5  # what a squared error of the bound's size is worth: less error, fewer breaches later
+_MOST_A_SAMPLE = 2  # corrections
 _LONG_WINDOW = 128  # samples; past this, weighing the means at every single breach is slow
 
 
@@ -54,13 +55,18 @@ def correct(
 
 @bare_kernel
 def _search(block: _Block, layers: Layers, slots: Integers, used: Integers) -> None:
-    """Mend one breach after another. It ends, since every correction lowers the squared error."""
+    """Mend one breach after another. Where no triangle helps, the worst sample is made exact.
+
+    Past a number of corrections only that is done, which must end.
+    """
     last = 0
     while True:
         first, last, sign = _next_breach(block, last)
         if not sign:
             return
-        layer, slot, change = _cheapest(block, layers, slots, used, first, last, sign)
+        layer = slot = change = 0
+        if used.sum() < _MOST_A_SAMPLE * len(block.errors):
+            layer, slot, change = _cheapest(block, layers, slots, used, first, last, sign)
         if not change:
             layer, slot = len(layers.reaches) - 1, first
             for at in range(first, last + 1):
@@ -79,8 +85,10 @@ def _search(block: _Block, layers: Layers, slots: Integers, used: Integers) -> N
 def _cheapest(
     block: _Block, layers: Layers, slots: Integers, used: Integers, first: int, last: int, sign: int
 ) -> tuple[int, int, int]:
-    """Return the layer, slot and change that ease a breach and save the most bits; no change if none does."""
+    """Return the layer, slot and change that at least halve a breach and save the most bits, if any does."""
     length, excess = len(block.errors), _excess(block, first, last)
+    limit = block.largest if first == last and excess > block.largest else block.totals[last - first + 1]
+    eased = (excess + limit) // 2
     most, best = -math.inf, (0, 0, 0)
     for layer in range(len(layers.reaches) - 1):
         reach, spacing, height = layers.reaches[layer], layers.spacings[layer], layers.heights[layer]
@@ -97,7 +105,7 @@ def _cheapest(
             old = slots[layers.starts[layer] + slot] * height
             before = _breaches(block, centre, reach)
             saved = _replace(block, centre, reach, old, old + change * height)
-            if saved > 0 and _excess(block, first, last) < excess:
+            if saved > 0 and _excess(block, first, last) <= eased:
                 gain = _BITS_A_BREACH * (before - _breaches(block, centre, reach)) - bits
                 gain += _BITS_A_SQUARE * saved / max(float(block.largest), 1.0) ** 2
                 if gain > most:

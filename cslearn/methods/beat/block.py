@@ -1,6 +1,6 @@
 """One block of a group of leads: choosing its path and prediction, and reading it back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,11 +41,15 @@ def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: 
 
 
 class BlockEncoder:
-    """Meets a target on one block. Errors are sums of squares in counts."""
+    """Meets a target on one block. Errors are sums of squares in counts.
 
-    def __init__(
-        self, networks: Mapping[str, Network], settings: Mapping[str, Any], original: Original
-    ) -> None:
+    `neural` shares these searches. It replaces `_options`, and the two ways to code what a prediction leaves.
+    """
+
+    _rest_within_errors: Callable[..., Any] = staticmethod(lossy.within_errors)
+    _rest_within_size: Callable[..., tuple[bytes, list[float]]] = staticmethod(lossy.within_size)
+
+    def __init__(self, networks: Any, settings: Mapping[str, Any], original: Original) -> None:
         self.networks, self.settings, self.original = networks, settings, original
         self.layout = Layout(original.samples.shape[1], original.infos[0].rate)
 
@@ -74,7 +78,7 @@ class BlockEncoder:
     def within_errors(self, limits: Sequence[float]) -> bytes:
         payloads = []
         for coder, predicted in self.predictions(limits):
-            if encoder := lossy.within_errors(coder, predicted, self.layout, self.original, limits):
+            if encoder := self._rest_within_errors(coder, predicted, self.layout, self.original, limits):
                 payloads.append(encoder.payload())
         if not payloads or sum(limits) < _NEARLY_EXACT * self.original.samples.size:
             payloads.append(self.exactly(1))
@@ -98,7 +102,7 @@ class BlockEncoder:
         # The level is guessed as if beats were free. Where they crowd the rest out, they get a coarser one.
         for coarser in _COARSENINGS:
             options = self._propose(False, partial(levels_for, coarser), self.settings)
-            tried = [lossy.within_size(*option, self.layout, self.original, limit) for option in options]
+            tried = [self._rest_within_size(*option, self.layout, self.original, limit) for option in options]
             results.append(min(tried, key=rank))
             coder, predicted = options[0]
             share = 0 if predicted.beats is None else len(coder.payload()) / max(limit, 1)
@@ -106,7 +110,7 @@ class BlockEncoder:
                 break
         if all(len(payload) > limit for payload, _ in results):
             (bare,) = self._propose(False, partial(levels_for, 1), {"classes": 0, "tones": 0})
-            results.append(lossy.within_size(*bare, self.layout, self.original, limit))
+            results.append(self._rest_within_size(*bare, self.layout, self.original, limit))
         payload, errors = min(results, key=rank)
         return payload, np.array(errors)
 
@@ -138,16 +142,19 @@ class BlockEncoder:
     def _propose(
         self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]
     ) -> list[tuple[SymbolEncoder, Prediction]]:
-        coder, samples = SymbolEncoder(self.networks), self.original.samples
-        coder.bits(is_exact, 1)
         # Single precision cannot resolve less, and no level need be above the whole signal.
-        ranges = np.ptp(samples, axis=1)
+        ranges = np.ptp(self.original.samples, axis=1)
         lowest = np.maximum(_LOWEST_LEVEL, 1e-5 * ranges)
 
         def bounded_levels(residual: Floats, roundings: float) -> Floats:
             return np.clip(levels_for(residual, roundings), lowest, 64 * ranges + 1).astype(np.float32)
 
-        return prediction.propose(coder, samples, self.layout, bounded_levels, settings)
+        return self._options(is_exact, bounded_levels, settings)
+
+    def _options(self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]) -> list[Any]:
+        coder = SymbolEncoder(self.networks)
+        coder.bits(is_exact, 1)
+        return prediction.propose(coder, self.original.samples, self.layout, levels_for, settings)
 
 
 def _size(parts: tuple[bytes, bytes]) -> int:

@@ -78,7 +78,7 @@ class BeatCodec(Codec):
     def _groups(self, channels: Sequence[Channel], target: Target) -> Iterator[Group]:
         kinds = defaultdict(list)
         for index, channel in enumerate(channels):
-            kinds[_is_pulse_wave(channel), channel.rate, len(channel)].append(index)
+            kinds[is_pulse_channel(channel), channel.rate, len(channel)].append(index)
         for (pulses, _, _), members in kinds.items():
             model = self._models[pulses]
             for indices in np.array_split(members, -(-len(members) // self.settings["leads"])):
@@ -94,7 +94,7 @@ def check_settings(settings: Mapping[str, Any]) -> None:
         raise CslearnError(f"The setting block_seconds must be 0 or more, not {settings['block_seconds']}.")
 
 
-def _is_pulse_wave(channel: Channel) -> bool:
+def is_pulse_channel(channel: Channel) -> bool:
     """Judge by a minute from the middle, since recordings often begin with the sensor off."""
     start = max(len(channel) - int(min(60 * channel.rate, _MOST_JUDGED)), 0) // 2
     return is_pulse_wave(channel.filled(start, len(channel) - start), channel.rate)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,6 @@ from cslearn.codecs.bounded import size_of
 from cslearn.codecs.corrected import with_corrections
 from cslearn.codecs.target import Target, allowed_error, variation
 from cslearn.coding.container import Stream
-from cslearn.coding.integer_network import Network
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.methods.beat import water_filling
 from cslearn.methods.beat.block import BlockEncoder
@@ -47,10 +46,12 @@ def block_length(length: int, rate: float, leads: int, exact: bool, seconds: flo
 class Group:
     """Channels of one kind, rate and length, which share their beats and predict one another."""
 
+    block_encoder = BlockEncoder
+
     def __init__(
         self,
         codec: Codec,
-        networks: Mapping[str, Network],
+        networks: Any,
         fallback: Codec,
         channels: Mapping[int, Channel],
         target: Target,
@@ -68,7 +69,7 @@ class Group:
 
     def aiming_at(self, target: Target) -> "Group":
         channels = dict(zip(self.indices, self.channels, strict=True))
-        return Group(self.codec, self.networks, self.fallback, channels, target)
+        return type(self)(self.codec, self.networks, self.fallback, channels, target)
 
     def encode(self) -> list[Stream]:
         """Meet a target that is not a size."""
@@ -153,7 +154,7 @@ class Group:
                 row[:] = used.ranks(row)
             present = np.array([~channel.missing[start:stop] for channel in self.channels])
             original = Original(samples, present, self.infos)
-            return work(number, BlockEncoder(self.networks, self.codec.settings, original))
+            return work(number, self.block_encoder(self.networks, self.codec.settings, original))
 
         return thread_map(run, range(len(self.starts)))
 
