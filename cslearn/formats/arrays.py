@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.formats.expansion import refuse_wide
 from cslearn.formats.limits import PIECE
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError, warn
@@ -25,6 +26,10 @@ class Strip:
     open: Callable[[], Any]
     index: tuple[int | None, ...]  # None marks the axis of time
     length: int
+
+    @property
+    def is_row(self) -> bool:
+        return len(self.index) > 1 and self.index[-1] is None
 
     def __len__(self) -> int:
         return self.length
@@ -45,6 +50,7 @@ def split_channels(open_array: Callable[[], Any], path: Path, name: str = "its a
     if len(shape) == 2 and shape[0] == 1 and shape[1] < _PLAINLY_SAMPLES:
         time, axes = 0, [0, 1]
     count = int(np.prod(shape)) // shape[time]
+    refuse_wide(path, count)
     if count > min(_PLAINLY_CHANNELS, shape[time] / 8) and count > 1:
         warn(f"{path}: {name} is taken as {count} channels of {shape[time]} samples.")
     indices = [

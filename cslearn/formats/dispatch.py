@@ -5,20 +5,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from cslearn.formats.kinds import READERS, TEXT, identify
 from cslearn.formats.options import Decimal, Layout, ReadOptions
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.output import refuse_existing, staged
 
-# Any other extension is read as text.
-BINARY_READERS = {
-    ".hea": "wfdb.reader",
-    ".edf": "edf.reader",
-    ".bdf": "edf.reader",
-    ".rec": "edf.reader",
-    ".mat": "matlab",
-    ".npy": "npy",
-}
+BINARY_READERS = READERS
 WRITERS = {
     ".hea": "wfdb.writer",
     ".edf": "edf.writer",
@@ -26,6 +19,9 @@ WRITERS = {
     ".csv": "text.writer",
     ".npy": "npy",
 }
+_TABLES = {TEXT, "matlab", "npy", "parquet", "workbook", "packed"}
+_TABLES |= {"variables.npz", "variables.hdf5", "variables.json"}
+_WITH_PARTS = _TABLES - {"npy", "parquet"} | {"dicom", "xdf", "xml.reader"}
 
 
 def read(
@@ -49,21 +45,32 @@ def read(
 
 def read_with(path: str | os.PathLike[str], options: ReadOptions) -> Recording:
     """Do what `read` does, with its keywords in one object."""
-    fs, channels, decimal = options.fs, options.channels, options.decimal
     path = locate(Path(path).expanduser())
-    binary = BINARY_READERS.get(path.suffix.lower())
-    module = importlib.import_module(f"cslearn.formats.{binary or 'text.reader'}")
     try:
-        if not path.stat().st_size:
-            raise CslearnError(f"{path} is empty. Copy or export it again.")
-        recording: Recording = module.read(path, fs) if binary else module.read(path, fs, decimal)
-        return recording if channels is None else recording.select(channels)
+        recording = read_file(path, options)
+        return recording if options.channels is None else recording.select(options.channels)
     except OSError as error:
         raise CslearnError(f"{error.filename or path} cannot be read: {error.strerror or error}.") from error
     except CslearnError as error:
         if path.name in str(error):
             raise
         raise CslearnError(f"{path}: {error}") from error
+
+
+def read_file(path: Path, options: ReadOptions) -> Recording:
+    """Read all the channels of a local file."""
+    if not path.stat().st_size:
+        raise CslearnError(f"{path} is empty. Copy or export it again.")
+    reader = identify(path)
+    if options.part is not None and reader not in _WITH_PARTS:
+        raise CslearnError(f"{path} is one recording, so --part does not apply. Choose with --channels.")
+    if options.layout not in (None, "channels") and reader not in _TABLES:
+        raise CslearnError(f"{path} states how its samples lie, so --layout does not apply. Leave it out.")
+    module = importlib.import_module(f"cslearn.formats.{reader}")
+    recording: Recording = module.read(
+        path, options.fs if reader in ("wfdb.reader", "edf.reader") else options
+    )
+    return recording
 
 
 def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = False) -> None:

@@ -8,26 +8,38 @@ import numpy as np
 
 from cslearn.formats.arrays import split_channels, table_length, table_pieces
 from cslearn.formats.losses import warn_of_losses
-from cslearn.recording import Channel, Recording
+from cslearn.formats.options import ReadOptions
+from cslearn.formats.text.columns import read_columns
+from cslearn.formats.text.description import Description
+from cslearn.formats.variables.reader import read_variables
+from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 
 
-def read(path: Path, fs: float | None) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     """Read an array of numbers. Pickled objects are never loaded."""
+    # Mapped anew for each stretch, so that the pages of a long file do not stay in memory.
+    mapped = partial(np.lib.format.open_memmap, path, "r")
     try:
-        # Mapped anew for each stretch, so that the pages of a long file do not stay in memory.
-        strips = split_channels(partial(np.lib.format.open_memmap, path, "r"), path)
+        if mapped().dtype.names and mapped().dtype.itemsize:
+            return read_variables(mapped(), options, path)
+        strips = split_channels(mapped, path)
     except CslearnError:
         raise
     except (ValueError, SyntaxError, TypeError, OverflowError, tokenize.TokenError) as error:
         raise CslearnError(
             f"{path} is cut, or is not a .npy file of numbers. Save it with numpy.save."
         ) from error
-    if fs is None:
-        raise CslearnError(f"{path} does not hold its sampling rate. Pass --fs.")
-    return Recording(
-        tuple(Channel.from_values(f"ch{index}", strip, fs) for index, strip in enumerate(strips))
+    described = Description([""] * len(strips), [""] * len(strips), turned=strips[0].is_row)
+    # This format is also written, and what is written must come back, a ramp included.
+    steps = np.diff(strips[0][:1000].astype(np.float64))
+    timed = (
+        len(strips) > 1 and len(steps) > 16 and 0 < steps.min() <= steps.max() <= min(2 * steps.min(), 0.1)
     )
+    described.all_signals = not (timed and (options.fs is None or abs(steps.mean() * options.fs - 1) < 0.02))
+    if options.fs is None and described.all_signals:
+        raise CslearnError(f"{path} does not hold its sampling rate. Pass --fs.")
+    return read_columns(strips, described, options, path)
 
 
 def write(recording: Recording, path: Path) -> None:

@@ -208,8 +208,8 @@ def test_an_ambiguous_mark_is_an_error_that_decimal_settles(load, text, options,
         ("time,x\n" + rows("1.7E+12,{}", LEAD), "do not advance"),
         ("time,x\n" + rows("{},{}", 0.4 + TIMES / 86400, LEAD), "no unit"),
         (CLEAN + BODY, "go back at data row 541"),
-        (CLEAN.replace("\n0.500000,", "\n0.500000,x"), "line 182: column 2"),
-        (CLEAN.replace("\n0.500000,", "\n0.500000,1,"), "line 182"),
+        (CLEAN.replace("7,-", "7,x"), "column 2.*more are faulty"),
+        (rows("{},{},{},{}", *LEAD.reshape(-1, 4).T), "consecutive samples.*--layout packets"),
         (CLEAN.replace("\n0.000000,", "\n0.000000,x"), "first row"),
         (CLEAN.replace(".", ","), "commas both"),
         (
@@ -222,9 +222,8 @@ def test_an_ambiguous_mark_is_an_error_that_decimal_settles(load, text, options,
             "time,x,y\n" + rows("{},{},1", clock("%Y-%m-%dT%H:%M:%S.%f"), LEAD).replace(",", ",~", 1),
             "first row",
         ),
-        (json.dumps({"a": LEAD.tolist(), "b": OTHER.tolist()}, indent=1), "JSON"),
         ("time,x\n", "no column of numbers"),
-        (b"PK\3\4" + bytes(100), "Save the sheet as CSV"),
+        (b"PK\3\4" + bytes(100), "not a zip archive"),
         (bytes(range(256)) * 9, "not text"),
         (gzip.compress(CLEAN.encode())[:-20], "gzip"),
     ],
@@ -248,7 +247,6 @@ ODD = {
     "numbered from one": ("1,2\n" + rows("{},{}", LEAD, OTHER), "heading", PAIR),
     "short lines": (rows(",".join(["{}"] * 40), *PAIR[:40]), "long lines", PAIR[:40]),
     "empty first rows": ("a,b\n,\n,\n,\n1,5\n7,2\n", "missing", [[np.nan] * 2] * 3 + [[1, 5], [7, 2]]),
-    "wrapped": (rows("{},{},{},{}", *LEAD.reshape(-1, 4).T), "consecutive samples", LEAD.reshape(-1, 4)),
     "two clocks": ("t1,a,t2,b\n" + rows("{},{},{},{}", TIMES, LEAD, 2 * TIMES, OTHER), "180 Hz", PAIR),
 }
 
@@ -262,9 +260,10 @@ def test_an_odd_arrangement_never_passes_in_silence(load, name):
 
 @pytest.mark.parametrize("cell", ["Sample Wearer", "1980-01-01", "00:07:80:4D:2E:76"])
 def test_no_message_quotes_a_name_a_date_or_an_address(load, cell):
-    with pytest.raises(CslearnError, match="line 182") as error:
+    with pytest.warns(CslearnWarning) as notes:
         load(CLEAN.replace("\n0.500000,", f"\n0.500000,{cell},"))
-    assert cell not in str(error.value)
+    said = " ".join(str(note.message) for note in notes)
+    assert "line 182" in said and cell not in said
 
 
 @pytest.mark.parametrize("text", ["Sample Wearer\n\n3\n1\n4\n", "Sample Wearer\n3 1 4\n"])

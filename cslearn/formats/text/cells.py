@@ -14,10 +14,13 @@ _MISSING = re.compile(
 )
 EPOCH = dt.datetime(1970, 1, 1)
 DAY = 86400
+LONGEST_VALUE = 400  # letters; the largest float has 309 digits
 # White space, quotes, and the invisible marks that editors and loggers leave.
 PADDING = " \t\n\r\0\x1a\"'‘’“”\xa0\u2009\u202f\u200b\u200e\u200f\ufeff\u3000"
 
-_DIGITS = r"[-+−–－]?(?:(?:\d+(?:[.,．'’ \xa0\u202f]\d+)*[.]?|[.,]\d+)(?:[eEdD][-+−]?\d+)?|[iI]nf(?:inity)?)"
+_DIGITS = (
+    r"[-+−–－]?(?:(?:\d++(?:[.,．٫'’ \xa0\u202f]\d++)*[.]?|[.,]\d+)(?:[eEdD][-+−]?\d+)?|[iI]nf(?:inity)?)"
+)
 # A serial plotter writes "ECG:512", and a person types "0.5 mV".
 _LABEL = r">?(?P<label>[A-Za-z_][\w .-]{0,60}?) ?[:=] *"
 NUMBER = re.compile(rf"(?:{_LABEL})?(?P<digits>{_DIGITS})\s?(?P<unit>{UNIT})?")
@@ -25,7 +28,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in ((".", ",' "), (",", ".' "))
 }
-_SPELLINGS = str.maketrans("−–－．’\xa0\u202fdD", "---.'  ee")
+_SPELLINGS = str.maketrans("−–－．٫’\xa0\u202fdD", "---..'  ee")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})"
@@ -47,6 +50,8 @@ def is_missing(cell: str) -> bool:
 @lru_cache(1 << 14)
 def is_value(cell: str) -> bool:
     """Tell a number or a time from text, a date such as 2.1.2024 included."""
+    if len(cell) > LONGEST_VALUE:
+        return False
     if match := NUMBER.fullmatch(cell):
         return bool(decimal_marks(match["digits"]))
     return bool(CLOCK.fullmatch(cell))

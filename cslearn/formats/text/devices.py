@@ -23,7 +23,10 @@ def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
     above, unit = (re.split(r"[,;\t|]", pair[-1])[0].strip(cells.PADDING) for pair in (pairs[0], pairs[-1]))
     if len(pairs) == 2 and re.fullmatch(names.VOLTS, unit):
         found.units[layout.margin] = unit
-        lead = re.search(r"\b(I|II|III|aV[RLF]|V\d)$|^(?i:lead|channel)", f"{pairs[0][0]} {above}")
+        found.rate = next(filter(None, map(_watch_rate, lines)), None)
+        lead = re.search(
+            r"(?<![A-Za-z])(I|II|III|aV[RLF]|V\d)(?![A-Za-z])|^(?i:lead|channel)", f"{pairs[0][0]} {above}"
+        )
         if lead and len(pairs[0]) == 2:
             found.headings[layout.margin] = above
         return True
@@ -34,6 +37,12 @@ def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
         return True
     # The last field of a form is no heading, and may be a person's name.
     return len(pairs[0]) == 2 and (len(pairs) == 2 or ":" in lines[-1])
+
+
+def _watch_rate(line: str) -> float | None:
+    """Return the rate of about 512 Hz in a line whose words may be in any language."""
+    match = re.fullmatch(r"""\D+[,;\t:]["\s]*(5[01]\d(?:[.,٫]\d+)?)\s?[^\W\d]+\W*""", line[:200])
+    return float(re.sub("[,٫]", ".", match[1])) if match else None
 
 
 def read_empatica(head: Sequence[str], layout: Layout, found: Description) -> bool:

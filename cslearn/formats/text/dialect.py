@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cslearn.formats.text.cells import CLOCK, DATE, PADDING, is_value
-from cslearn.formats.text.names import VOLTS
+from cslearn.formats.text.names import VOLTS, names_counter
 from cslearn.runtime.errors import CslearnError
 
 BLANKS, ONE_COLUMN = " ", ""
@@ -19,6 +19,7 @@ _TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^ \t\n])+(?: [(\[][^()\[\
 _DATE_THEN_TIME = re.compile(rf"({DATE}) +(?=\d\d?:)")
 _ONE_OR_TWO = re.compile(r"([-+−]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+))(?:,(\d+)(?:[eE][-+]?\d+)?)?")
 _TAIL = 200
+_DIRECTION_MARKS = dict.fromkeys((0x200E, 0x200F))  # Hebrew and Arabic exports put them before a minus
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _split_stamp(line: str) -> tuple[str, str]:
 
 def find_dialect(head: Sequence[str], decimal: str | None, path: Path) -> Dialect:
     """Choose the delimiter under which most of the digits of the first rows fall in numbers and times."""
-    head = [_split_stamp(line)[1] for line in head]
+    head = [_split_stamp(line)[1].translate(_DIRECTION_MARKS) for line in head]
     lines = [line[:4096] for line in head if re.search(r"\d", line)]
     lines = lines[-min(_TAIL, (len(lines) + 1) // 2) :]
     options = [Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in _DELIMITERS]
@@ -113,22 +114,32 @@ def _one_number_a_line(head: Sequence[str], decimal: str | None, path: Path) -> 
         return True
     above = [line for line in head[: [line.strip() for line in head].index(rows[0][0])] if line.strip()]
     heading = [cell for cell in Dialect(",").split(above[-1]) if cell] if above else []
-    if len(heading) == 2 and re.fullmatch(VOLTS, heading[1]) and any("ertz" in line for line in above):
-        return True
+    wholes = [float(match[1].replace("−", "-").replace(".", "")) for match in pairs]
+    fractions = any(re.fullmatch(r"0\d+", match[2]) or match[1][:2] in ("-0", "−0") for match in pairs)
+    if len(heading) == 2 and wholes != sorted(wholes) and not names_counter(heading[0]):
+        # "Unit,µV" ends a form, in whatever language, and heads no two columns.
+        form = any(len(list(filter(None, Dialect(",").split(line)))) > 1 for line in above[:-1])
+        if re.fullmatch(VOLTS, heading[1]) and not re.fullmatch(VOLTS, heading[0]) and (form or fractions):
+            return decimal is None
+        if fractions and len({len(match[2]) for match in pairs}) > 1 and decimal is None:
+            raise _in_doubt(path, pairs[0][0])
     if len(heading) == 2 or (above and above[-1].startswith(",")):
         return False
-    wholes = [float(match[1].replace("−", "-").replace(".", "")) for match in pairs]
     if any(re.fullmatch(r"0\d+", match[1]) for match in pairs) or (
         len(wholes) > 2 and wholes == sorted(set(wholes))
     ):
         return False
-    if any(re.fullmatch(r"0\d+", match[2]) or match[1][:2] in ("-0", "−0") for match in pairs):
+    if fractions:
         return True
     # A hundred fractions of a changing signal would include one that starts with a zero.
     varied = len(pairs) >= 100 and len(set(wholes)) > 3 and any(len(match[2]) > 1 for match in pairs)
     if decimal == "point" or (varied and len(pairs) > 0.99 * len(rows)):
         return False
-    raise CslearnError(
-        f"{path} has lines such as {pairs[0][0]}, which may be one number or two. "
+    raise _in_doubt(path, pairs[0][0])
+
+
+def _in_doubt(path: Path, line: str) -> CslearnError:
+    return CslearnError(
+        f"{path} has lines such as {line[:30]}, which may be one number or two. "
         "Pass --decimal comma for one, or --decimal point for two."
     )

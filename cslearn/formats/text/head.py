@@ -4,9 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
 
-from cslearn.formats.text.cells import is_missing, is_value
+import numpy as np
+
+from cslearn.formats.expansion import refuse_wide
+from cslearn.formats.text.cells import CLOCK, is_missing, is_value
+from cslearn.formats.text.description import UNIX_SECONDS
 from cslearn.formats.text.dialect import BLANKS, Dialect, find_dialect
 from cslearn.formats.text.layout import is_comment, trimmed
 from cslearn.runtime.errors import warn
@@ -19,8 +22,8 @@ _MOST_ABSENT = 1 << 18
 _TABS = Dialect("\t")
 
 
-def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str], Iterator[str], Dialect]:
-    """Return the first lines, the others, and how they split. Samples that run along lines are turned."""
+def first_lines(file: Iterator[str]) -> list[str]:
+    """Take enough lines to show the table."""
     head, letters, numeric, absent = [], 0, 0, 0
     for line in file:
         head.append(line)
@@ -29,6 +32,13 @@ def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str],
         absent += not numeric and absent < _MOST_ABSENT and all(map(is_missing, re.split(r'[\s,;"]+', line)))
         if len(head) - absent >= _LINES or (letters > _LETTERS and numeric >= _LEAST_LINES):
             break
+    return head
+
+
+def orient(
+    head: list[str], file: Iterator[str], decimal: str | None, path: Path
+) -> tuple[list[str], Iterator[str], Dialect, bool]:
+    """Return the first lines, the others, how they split, and whether samples along lines were turned."""
     if sum(line.startswith("[") for line in head) == 1 and len(head) < _LEAST_LINES:
         head = [re.sub(r"^\[([-+\d][^\[\]:]*)\]\s*$", "\\1\n", line) for line in head]  # a printed list
     _join_broken_headings(head)
@@ -40,21 +50,36 @@ def take_head(file: TextIO, decimal: str | None, path: Path) -> tuple[list[str],
     wide = [count for count, row in zip(counts, rows, strict=True) if 2 * len(row) > most]
     few = most > max(_PLAINLY_SAMPLES, 2 * len(head)) and 2 * min(wide) > most
     if not lone and not few and most <= _MOST_COLUMNS:
-        return head, file, dialect
+        return head, file, dialect, False
     first, rest = next(at for at, count in enumerate(counts) if 2 * count > most), list(file)
-    if len(head) + len(rest) - first > max(map(len, rows)) and not lone:
-        return head, iter(rest), dialect
+    stamped = _are_timestamps([row[0] for row, count in zip(rows, counts, strict=True) if 2 * count > most])
+    if (len(head) + len(rest) - first > max(map(len, rows)) and not lone) or stamped:
+        refuse_wide(path, max(map(len, rows)) - 1)
+        return head, iter(rest), dialect, False
     along = [trimmed(row) for line in (*head[first:], *rest) if any(row := dialect.split(line))]
     margin = min(next(at for at, cell in enumerate(row) if cell) for row in along)
     along = [row[margin:] for row in along]
     between = BLANKS if dialect.delimiter == BLANKS else "\t"
     above = [between.join(filter(None, dialect.split(line))) + "\n" for line in head[:first]] + ["\n"]
+    refuse_wide(path, len(along))
     if len(along) > 1:
         warn(f"{path} has {len(along)} long lines, each of which is taken as one column.")
     turned = (
         "\t".join(row) + "\n" if any(row) else '""\n' for row in itertools.zip_longest(*along, fillvalue="")
     )
-    return [*above, *itertools.islice(turned, _LINES)], turned, _TABS
+    return [*above, *itertools.islice(turned, _LINES)], turned, _TABS, True
+
+
+def _are_timestamps(firsts: list[str]) -> bool:
+    """Tell whether long lines each start with their time, as packets do."""
+    if len(firsts) < 2 or not all(map(is_value, firsts)):
+        return False
+    if all(map(CLOCK.fullmatch, firsts)):
+        return True
+    steps = np.diff([float(cell) for cell in firsts if re.fullmatch(r"\d+(\.\d+)?", cell)])
+    if len(steps) < len(firsts) - 1 or steps.min() <= 0:
+        return False
+    return float(firsts[0]) > UNIX_SECONDS[0] or (len(steps) > 3 and bool(np.ptp(steps) < steps.min() / 10))
 
 
 def _join_broken_headings(head: list[str]) -> None:

@@ -17,6 +17,7 @@ def read_headings(lines: list[str], layout: Layout, found: Description, path: Pa
     block = _wide_lines(lines, layout, path)
     order = [index for index, row in block.items() if not set(row) <= _CALIBRATION]
     if not order:
+        _refuse_paired_numbers(layout, path)
         return lines
     # What stands above a column of remarks says nothing of a row's kind.
     text = {column for column, parser in enumerate(layout.parsers) if parser is None}
@@ -104,4 +105,18 @@ def _refuse_split_numbers(heading: Row, layout: Layout, path: Path) -> None:
     whole = all(re.fullmatch(r"-?\d*", cell) for row in layout.rows for cell in row)
     padded = any(re.fullmatch(r"0\d+|-0", cell) for row in layout.rows for cell in row)
     if layout.dialect.delimiter == "," and len(heading) > 1 and whole and padded:
+        raise CslearnError(f"{path} has commas both in and between its numbers. Export it with semicolons.")
+
+
+def _refuse_paired_numbers(layout: Layout, path: Path) -> None:
+    """Refuse the same under no heading: every second cell may have a sign, and the others a leading 0."""
+    rows = [row for row in layout.rows if len(row) == len(layout.parsers)]
+    wholes, fractions = ([cell for row in rows for cell in row[at::2]] for at in (0, 1))
+    if (
+        layout.dialect.delimiter == ","
+        and len(wholes) == len(fractions) > len(rows)
+        and all(re.fullmatch(r"-?(0|[1-9]\d*)", cell) for cell in wholes)
+        and all(map(str.isdecimal, fractions))
+        and any(re.fullmatch(r"0\d+", row[-1]) for row in rows)
+    ):
         raise CslearnError(f"{path} has commas both in and between its numbers. Export it with semicolons.")

@@ -42,6 +42,7 @@ class Layout:
     parsers: list[Parser | None]
     unsure: frozenset[int]
     rows: list[Row]  # the first rows of data
+    usual_width: int  # some rows may have further cells, of a slower sensor
 
     @property
     def margin(self) -> int:
@@ -76,14 +77,42 @@ def find_layout(head: Sequence[str], dialect: Dialect, decimal: str | None, path
     while first and _is_missing_sample(rows[first - 1], head[first - 1], len(kinds)):
         first -= 1
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
-    columns = _columns(data)[:width]
-    _refuse_long_form(columns, path)
+    longest = _longer_width(data, width)
+    if longest > width:
+        warn(
+            f"{path} has {longest - width} more cells in some rows, which are channels missing in the others."
+        )
+    columns = _columns(data)[:longest]
+    refuse_long_form(columns, path)
     kinds = [_column_kind(column) for column in columns]
     numbers = [column if kind.name == "number" else [] for column, kind in zip(columns, kinds, strict=True)]
     marks = find_marks(numbers, dialect, decimal, path)
     parsers = [_parser(*parts) for parts in zip(columns, kinds, marks, strict=True)]
-    unsure = frozenset(column for column, kind in enumerate(kinds) if kind == _EMPTY)
-    return Layout(dialect, first, parsers, unsure, data)
+    unsure = frozenset(column for column, kind in enumerate(kinds) if kind == _EMPTY or column >= width)
+    return Layout(dialect, first, parsers, unsure, data, min(width, len(parsers)))
+
+
+def _longer_width(rows: list[Row], width: int) -> int:
+    """Return the width of rows that keep coming with more numbers, unless a comma has split one of theirs."""
+    longer = [row for row in rows if any(map(cells.is_value, row[width:]))]
+    if len(longer) < max(_RUN, len(rows) / 200) or len(set(map(len, longer))) > 2:
+        return width
+    if any(re.fullmatch(r"0\d+", cell) for row in longer for cell in row[1:]):
+        return width
+    usual = [row for row in rows if len(row) <= width]
+    for own, others in zip(_columns(longer), _columns(usual), strict=False):
+        values, known = _numbers(own), _numbers(others)
+        if (
+            values
+            and known
+            and not 2 * known[0] - known[-1] <= values[len(values) // 2] <= 2 * known[-1] - known[0]
+        ):
+            return width
+    return max(map(len, longer))
+
+
+def _numbers(column: list[str]) -> list[float]:
+    return sorted(float(cell.replace(",", ".")) for cell in column if re.fullmatch(r"-?\d+([.,]\d+)?", cell))
 
 
 def trimmed(row: Row) -> Row:
@@ -99,6 +128,8 @@ def _columns(rows: list[Row]) -> list[list[str]]:
 def _kind(cell: str) -> _Kind:
     if cells.is_missing(cell):
         return _EMPTY
+    if len(cell) > cells.LONGEST_VALUE:
+        return _TEXT
     if cells.CLOCK.fullmatch(cell):
         return _TIME
     if match := cells.NUMBER.fullmatch(cell):
@@ -165,7 +196,7 @@ def _is_count(rows: list[Row], first: int) -> bool:
     return small and 2 * sum(len(cell) > 2 for cell in below) > len(below)
 
 
-def _refuse_long_form(columns: list[list[str]], path: Path) -> None:
+def refuse_long_form(columns: list[list[str]], path: Path) -> None:
     """Refuse rows that take the channels in turn, which would read as one signal at a higher rate."""
     for number, column in enumerate(columns, 1):
         period = len(set(column))

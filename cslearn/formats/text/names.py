@@ -10,7 +10,7 @@ _SECONDS = {
     r"min|mins|minutes?": 60.0,
     r"h|hours?": 3600.0,
 }
-VOLTS = r"[munµμ]?[Vv](?:olts?)?|(?:milli|micro)[Vv]olts?|м[к]?В"
+VOLTS = r"[munµμ]?[Vv](?:olts?)?|(?:milli|micro)[Vv]olts?|м[к]?В|微伏|毫伏"
 UNIT = (
     rf"(?:{VOLTS}|{'|'.join(_SECONDS)}|mmHg|cmH2O|kPa|[kM]?(?:Ohms?|Ω)|[uµμm]S|[munµμ]A|%|bpm|BPM|Hz|m?g"
     r"|NU|nu|a\.? ?u\.?|AU|[aA][dD][uUcC]|counts?|LSB|°[CF]?|deg[CF]?|deg/s|dps|rad/s|m/s(?:\^?2|²)"
@@ -18,12 +18,17 @@ UNIT = (
 )
 _PLACEHOLDERS = r"no[_ ]units?|n/a|-|ticks|samples?|(?:h+:)?m+:s+[.\w /]*|[\d.,e-]+ ?m?s(?:ec)?"
 _TIME = (
-    r"time|times|timestamps?|timestamp\w+|datetime|date|elapsed|unix|epoch|utc|clock|zeit|uhrzeit|zeitstempel"
+    r"time|times|timer|tm|timevec\w*|tstamp|uptime|ticks?|rtc|timestamps?|timestamp\w+|datetime|date|elapsed|unix|epoch|utc|clock|zeit|uhrzeit|zeitstempel"
     r"|temps|heure|tiempo|tempo|hora|tijd|tid|aika|czas|čas|zaman|время|时间|時間|時刻|시간"
 )
 _COUNTER = (
     r"#|n|i|k|no|nr|num|number|id|idx|index|row|line|count|counter|cnt|seq|nseq|sequence|samples?|sampleindex"
     r"|samplenum\w*|packet|frame|unnamed|point|muestra|échantillon"
+    r"|pkt|pkg|package|packetnum\w*|seqno|seqnum|sampleno|ctr|cntr|zähler|compteur|contador|contatore"
+)
+RATE = (
+    r"fs(?:amp\w*|hz)?|sr(?:ate)?|sfreq|samples?persec\w*"
+    r"|samp(?:le|ling)?(?:rate|freq\w*)(?:in)?(?:hz|hertz)?"
 )
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first. In much of
 # Europe, it also starts a cell at each semicolon.
@@ -84,6 +89,14 @@ def seconds_in(name: str, unit: str) -> float | None:
 
 def names_time(name: str) -> bool:
     return words(name) in (["t"], ["ts"]) or any(re.fullmatch(_TIME, word) for word in words(name))
+
+
+def names_rate(name: str, bare: bool = False) -> bool:
+    """With `bare`, "frequency" counts too."""
+    joined = "".join(words(name))
+    return bool(re.fullmatch(RATE, joined)) or (
+        bare and joined.removesuffix("hz") in ("rate", "frequency", "freq")
+    )
 
 
 def names_counter(name: str) -> bool:

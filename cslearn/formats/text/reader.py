@@ -2,21 +2,24 @@
 
 import itertools
 import tempfile
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cslearn.formats.text.arrangement import check_arrangement
-from cslearn.formats.text.description import Description
-from cslearn.formats.text.head import take_head
+from cslearn.formats.options import ReadOptions
+from cslearn.formats.text.assembly import assemble
+from cslearn.formats.text.events import split_rows
+from cslearn.formats.text.head import first_lines, orient
 from cslearn.formats.text.layout import find_layout
+from cslearn.formats.text.lists import has_lists, read_lists
 from cslearn.formats.text.preamble import read_preamble
-from cslearn.formats.text.roles import Roles, assign_roles
+from cslearn.formats.text.roles import assign_roles
 from cslearn.formats.text.source import open_text
-from cslearn.formats.text.table import Table, TableColumn
-from cslearn.formats.timing import Timing, settle_timing
-from cslearn.recording import Channel, Recording
+from cslearn.formats.text.store import TableColumn
+from cslearn.formats.text.table import Table
+from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError, warn
 
 _IN_MEMORY = 1 << 24
@@ -24,16 +27,27 @@ _MOST_TOTALS = 10
 _BLANK_RUN = 3  # in a lone column, this many blank lines are a spreadsheet's empty cells
 
 
-def read(path: Path, fs: float | None, decimal: str | None) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     """Read every column of numbers that is neither a time nor a counter."""
-    with (
-        open_text(path) as file,
-        tempfile.SpooledTemporaryFile(_IN_MEMORY) as scratch,
-        np.errstate(all="ignore"),
-    ):
-        head, rest, dialect = take_head(file, decimal, path)
-        layout = find_layout(head, dialect, decimal, path)
-        described = read_preamble(head, layout, path)
+    with open_text(path) as file:
+        return read_lines(file, options, path)
+
+
+def read_lines(
+    lines: Iterable[str], options: ReadOptions, path: Path, remarks: Sequence[str] = ()
+) -> Recording:
+    """Read a table. `remarks` are lines from elsewhere that may state its rate or start."""
+    rest = iter(lines)
+    head = first_lines(rest)
+    if has_lists(head):
+        return read_lists(itertools.chain(head, rest), options, path)
+    if options.part is not None:
+        raise CslearnError(f"{path} is one table, so --part does not apply. Choose columns with --channels.")
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as scratch, np.errstate(all="ignore"):
+        head, rest, dialect, turned = orient(head, rest, options.decimal, path)
+        layout = find_layout(head, dialect, options.decimal, path)
+        described = read_preamble(head, layout, path, remarks)
+        described.turned = turned
         table = Table(layout, len(described.headings), scratch, path)
         first = layout.first + described.skip
         table.read(itertools.chain(head[first:], rest), first + 1)
@@ -41,12 +55,11 @@ def read(path: Path, fs: float | None, decimal: str | None) -> Recording:
         _drop_totals(table, roles.axes, path)
         if not roles.signals or not table.length:
             raise CslearnError(f"{path} has no column of samples beside its times and counters.")
-        check_arrangement(table, roles, path)
-        timing = settle_timing(path, fs, described.rate, roles.times, roles.counter)
-        if not roles.axes:
-            timing = Timing(timing.rate, *_empty_rows(table, head[:first], path))
-        channels = _channels(table, roles, described, timing)
-    return Recording(tuple(channels), roles.start or described.start, tuple(described.comments))
+        split = split_rows(table, roles.signals)
+        table.judge_faults(split.events)
+        return assemble(
+            table, roles, split, described, options, path, partial(_empty_rows, table, head[:first], path)
+        )
 
 
 def _drop_totals(table: Table, axes: list[int], path: Path) -> None:
@@ -77,19 +90,3 @@ def _empty_rows(table: Table, above: list[str], path: Path) -> tuple[np.ndarray,
         skipped = counts[~missing].sum()
         warn(f"{path} has {skipped} blank lines, which are skipped. Write NaN for a missing sample.")
     return rows[missing], counts[missing]
-
-
-def _channels(table: Table, roles: Roles, described: Description, timing: Timing) -> list[Channel]:
-    channels, auxiliary = [], []
-    for column, name, unit in roles.signals:
-        channel = Channel.from_values(name, TableColumn(table, column), timing.rate, unit)
-        span = int(channel.samples.max()) - int(channel.samples.min())
-        if column in described.bits and (channel.gain, channel.offset) == (1, 0):
-            channel = replace(channel, bits=max(described.bits[column], span.bit_length()))
-        if column not in described.auxiliary:
-            channels.append(timing.spread(channel))
-        elif span:
-            auxiliary.append(timing.spread(channel))
-        else:
-            described.comments.append(f"{name} = {channel.cut(0, 1).physical()[0]:g}")
-    return channels + auxiliary

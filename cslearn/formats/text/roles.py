@@ -2,16 +2,18 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from cslearn.formats.losses import some_of
 from cslearn.formats.text import cells, names
 from cslearn.formats.text.description import UNIX_SECONDS, Description
 from cslearn.formats.text.layout import Row
-from cslearn.formats.text.table import Floats, Table, TableColumn
-from cslearn.formats.timing import TimeColumn
+from cslearn.formats.text.store import Floats, Store, TableColumn
 from cslearn.runtime.errors import warn
 
 Start = dt.datetime | dt.time | None
@@ -25,19 +27,25 @@ _MOST_WRAPS = 1000
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second", "millisecond", "ms")
 
 
+class Signal(NamedTuple):
+    column: int
+    name: str
+    unit: str
+
+
 @dataclass
 class Roles:
-    """`signals` holds (column, name, unit), and `axes` the columns of times and counters."""
+    """`axes` holds the columns of times and counters, and `times` the former with their seconds a unit."""
 
-    signals: list[tuple[int, str, str]] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)
     axes: list[int] = field(default_factory=list)
-    times: list[TimeColumn] = field(default_factory=list)
+    times: list[tuple[TableColumn, float | None]] = field(default_factory=list)
     counter: TableColumn | None = None
     start: Start = None
 
     def add_time(self, values: TableColumn, seconds: float | None, start: Start) -> None:
         self.axes.append(values.column)
-        self.times.append(TimeColumn(values, seconds))
+        self.times.append((values, seconds))
         if self.start is None or (isinstance(start, dt.datetime) and isinstance(self.start, dt.time)):
             self.start = start
 
@@ -55,10 +63,12 @@ class _Unwrapped(TableColumn):
         return times
 
 
-def assign_roles(table: Table, first_row: Row, described: Description, path: Path) -> Roles:
+def assign_roles(table: Store, first_row: Row, described: Description, path: Path) -> Roles:
     """Give each column its role, and warn of those that are left out."""
-    roles, left_out = Roles(), []
-    numeric = [column for column, parser in enumerate(table.parsers) if parser and table.filled[column]]
+    roles, left_out, numbered = Roles(), [], Counter[str]()
+    numeric = {column for column, parser in enumerate(table.parsers) if parser and table.filled[column]}
+    has_axes = len(table.parsers) > 1 and not described.all_signals
+    last = max(numeric, default=0)
     for column, parser in enumerate(table.parsers):
         heading = described.headings[column] or getattr(parser, "label", "")
         name, unit = names.split_unit(heading)
@@ -67,7 +77,9 @@ def assign_roles(table: Table, first_row: Row, described: Description, path: Pat
         seen = values[:_SEEN]
         seen = seen[np.isfinite(seen)]
         # A column before the signals is taken for an axis on less evidence.
-        leading = column in numeric[:-1] and not roles.signals and not roles.times
+        leading = column in numeric and column != last and not roles.signals and not roles.times
+        # So is a timer or a counter after them, if it has no name to keep it or the table no other time.
+        trailing = bool(roles.signals) and not unit and (not name or not roles.times)
         if parser is None:
             if not re.fullmatch(cells.DATE, "".join(first_row[column : column + 1])):
                 left_out.append(called)
@@ -77,24 +89,30 @@ def assign_roles(table: Table, first_row: Row, described: Description, path: Pat
             warn(f"{path} has a few numbers beside its table, in {called}, which are left out.")
         elif isinstance(parser, cells.Times):
             roles.add_time(_Unwrapped(table, column), 1.0, _clock_start(first_row, column, parser, path))
-        elif len(table.parsers) > 1 and _is_counter(name, unit, seen, leading):
+        elif has_axes and _is_counter(name, unit, seen, leading or (trailing and not name)):
             if not names.names_counter(name):
                 warn(f"{path}: {called} rises by one a row, so it is taken as a counter and left out.")
             roles.axes.append(column)
             roles.counter = roles.counter or values
-        elif len(table.parsers) > 1 and _is_time(name, unit, seen, leading):
+        elif has_axes and (_is_time(name, unit, seen, leading) or (trailing and _is_timer(seen))):
             seconds, start = _epoch(seen, names.seconds_in(name, unit))
             if not seconds and not names.names_time(name):
                 warn(f"{path}: {called} rises steadily, so it is taken as time.")
             roles.add_time(values, seconds, start)
+        elif len(numeric) > 1 and names.names_rate(name) and seen.size and 0 < seen.min() == seen.max() < 1e9:
+            described.rate = float(seen[0])
         else:
-            roles.signals.append((column, name or f"ch{len(roles.signals)}", names.plain_unit(unit)))
+            label = described.labels.get(column, name) or f"ch{len(roles.signals)}"
+            numbered[label] += 1
+            if column in described.labels:
+                label = label.replace("{}", str(numbered[label] - 1))
+            roles.signals.append(Signal(column, label, names.plain_unit(unit or described.common_unit)))
     parts = [signal for signal in roles.signals if signal[1].casefold() in _CALENDAR]
     if roles.times and 0 < len(parts) < len(roles.signals):
         roles.signals = [signal for signal in roles.signals if signal not in parts]
         warn(f"{path}: {', '.join(name for _, name, _ in parts)} is taken as part of the time and left out.")
     if left_out:
-        warn(f"{path} has columns without numbers, which are left out: {', '.join(left_out)}.")
+        warn(f"{path} has columns without numbers, which are left out: {some_of(left_out)}.")
     return roles
 
 
@@ -124,13 +142,30 @@ def _is_time(name: str, unit: str, seen: Floats, leading: bool) -> bool:
         plainly = len(first_word) > 2 and names.names_time(first_word)
         # A spreadsheet rounds nanoseconds to 5.99616E+17, so that they stand still.
         stamped = any(word.startswith("timestamp") for word in names.words(name))
-        return (rising and (leading or steps.min() >= 0)) or (leading and plainly) or dated or stamped
+        onwards = rising and (leading or steps.min() >= 0)
+        return onwards or (leading and plainly) or dated or stamped or _wraps(seen)
     if unit or len(seen) < _LEAST_ROWS or not rising:
         return False
     off_line = np.abs(seen - np.linspace(seen[0], seen[-1], len(seen))).max()
     straight = off_line < 0.02 * np.ptp(seen) and np.mean(steps >= 0) > 0.99
     paused = steps.min() > 0 and np.mean(steps < 3 * np.median(steps)) > 0.95
     return (dated and not name) or (leading and bool(straight or paused))
+
+
+def _wraps(seen: Floats) -> bool:
+    """Tell a timer that starts again, as the milliseconds of each second do, from any signal."""
+    steps = np.diff(seen)
+    back, on = steps[steps < 0], steps[steps >= 0]
+    if not 0 < 4 * len(back) < len(on):
+        return False
+    return bool(back.max() < -0.7 * np.ptp(seen) and np.mean(on > 0) > 0.9 and on.max() <= 3 * np.median(on))
+
+
+def _is_timer(seen: Floats) -> bool:
+    """Tell a column that rises in every row, along a straight line."""
+    if len(seen) < 4 * _LEAST_ROWS or np.diff(seen).min() <= 0:
+        return False
+    return bool(np.abs(seen - np.linspace(seen[0], seen[-1], len(seen))).max() < 0.02 * np.ptp(seen))
 
 
 def _epoch(seen: Floats, seconds: float | None) -> tuple[float | None, dt.datetime | None]:

@@ -4,23 +4,23 @@ import bisect
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cslearn.formats.limits import PIECE
 from cslearn.formats.text import cells
 from cslearn.formats.text.dialect import BLANKS, ONE_COLUMN
 from cslearn.formats.text.layout import Layout, Parser, is_comment
 from cslearn.formats.text.marks import find_marks
+from cslearn.formats.text.store import Floats, find_remarks
 from cslearn.runtime.errors import CslearnError, warn
 
-Floats = NDArray[np.float64]
-
+_ROWS_A_FAULT = 200
+_WORDS = re.compile(r"[^\W\d]{3}")
 _HARMLESS = re.compile(rf"(?!{cells.DATE})\w?[-+()\d.,]{{0,20}}\w?")
 
 
@@ -32,7 +32,7 @@ class Table:
         added = range(len(layout.parsers), width)
         self.parsers: list[Parser | None] = [*layout.parsers, *(cells.Numbers("") for _ in added)]
         self.unsure = {*layout.unsure, *added}
-        self.usual_width = len(layout.parsers)
+        self.usual_width, self.usual_count = layout.usual_width, 0.0
         self.length = 0
         self.starts = [0]  # the first row of each piece
         self.filled = np.zeros(width, np.int64)  # each column's count of values
@@ -40,15 +40,18 @@ class Table:
         self.blank_rows: list[int] = []  # the same for blank lines
         self.text_lines: list[int] = []
         self.short_lines: list[int] = []
+        self.remarks: dict[int, str] = {}
+        self.faults: dict[int, str] = {}  # what is wrong in each row that has lost values by it
 
     def read(self, lines: Iterable[str], first_number: int) -> None:
         """Parse every line. `first_number` is the first one's place in the file, for messages."""
         lines, number = iter(lines), first_number
         while piece := list(itertools.islice(lines, max(1, PIECE // 8 // len(self.parsers)))):
             self._settle_marks(piece)
-            values = self._regular(piece)
+            values, parsed = self._regular(piece), piece
             if values is None:
-                values = self._line_by_line(piece, number)
+                values, parsed = self._line_by_line(piece, number)
+            self._keep_remarks(values, parsed)
             self.scratch.write(values.tobytes())
             self.length += values.shape[1]
             self.starts.append(self.length)
@@ -58,6 +61,17 @@ class Table:
             warn(f"{self.path} has text among its rows, which is left out: {_places(self.text_lines)}.")
         if self.short_lines:
             warn(f"{self.path} has short rows, whose last cells are missing: {_places(self.short_lines)}.")
+
+    def judge_faults(self, events: Container[int]) -> None:
+        """Let a few faulty rows pass with a note. Many show that the table is not what it was taken for."""
+        faults = [fault for row, fault in self.faults.items() if row not in events]
+        if len(faults) > 1 + self.length // _ROWS_A_FAULT:
+            raise CslearnError(
+                f"{self.path}, {faults[0]}, and {len(faults) - 1} more are faulty. Correct them."
+            )
+        if faults:
+            more = f", as in {len(faults) - 1} more lines" * (len(faults) > 1)
+            warn(f"{self.path}, {faults[0]}. Missing samples stand in for that{more}.")
 
     def stretch(self, column: int, start: int, stop: int) -> Floats:
         values = np.empty(stop - start)
@@ -69,6 +83,25 @@ class Table:
             self.scratch.seek(8 * (first * len(self.parsers) + column * (end - first) + low - first))
             values[low - start : high - start] = np.frombuffer(self.scratch.read(8 * (high - low)))
         return values
+
+    def _keep_remarks(self, values: Floats, lines: list[str]) -> None:
+        """Keep the words of the rows that lack values, which may be events."""
+
+        def words(row: int) -> str:
+            pairs = list(itertools.zip_longest(self.parsers, self.dialect.split(lines[row])))
+            if any(parser and cell and cells.is_missing(cell) for parser, cell in pairs):
+                return ""  # NaN marks a sample as missing, whatever stands beside it
+            return " ".join(
+                cell for parser, cell in pairs if cell and not parser and not re.fullmatch(cells.DATE, cell)
+            )
+
+        if len(lines) and len(self.parsers) > 1:
+            counts = np.count_nonzero(~np.isnan(values), axis=0)
+            self.usual_count = max(self.usual_count, float(np.median(counts)))
+            found = find_remarks(counts, self.usual_count, words)
+            for row, text in found.items():
+                if self.length + row not in self.faults:
+                    self.remarks[self.length + row] = text
 
     def _settle_marks(self, lines: list[str]) -> None:
         """Learn the decimal mark of the columns that have held only whole numbers so far."""
@@ -116,20 +149,23 @@ class Table:
                 return None
         return None if np.isnan(values).all(axis=0).any() else values
 
-    def _line_by_line(self, lines: list[str], first_number: int) -> Floats:
+    def _line_by_line(self, lines: list[str], first_number: int) -> tuple[Floats, list[str]]:
+        """Return the rows' values, and the lines that they stand in."""
         rows: list[list[float]] = []
+        parsed = []
         for number, line in enumerate(lines, first_number):
             row = self.dialect.split(line)
             if not any(row) and (len(self.parsers) > 1 or line.strip() != '""'):
                 delimited = len(row) > 1 and len(row) >= len(self.parsers) > 1
                 (self.empty_rows if delimited else self.blank_rows).append(self.length + len(rows))
-            elif is_comment(line) or (values := self._row(row, number)) is None:
+            elif is_comment(line) or (values := self._row(row, number, self.length + len(rows))) is None:
                 self.text_lines.append(number)
             else:
                 rows.append(values)
-        return np.array(rows).reshape(-1, len(self.parsers)).T
+                parsed.append(line)
+        return np.array(rows).reshape(-1, len(self.parsers)).T, parsed
 
-    def _row(self, row: list[str], number: int) -> list[float] | None:
+    def _row(self, row: list[str], number: int, place: int) -> list[float] | None:
         """Return a row's values, or None if it is a line of text such as a footer or a repeated heading."""
         values, wrong = [math.nan] * len(self.parsers), []
         for column, (parser, cell) in enumerate(zip(self.parsers, row, strict=False)):
@@ -137,48 +173,33 @@ class Table:
                 values[column] = math.nan if parser is None else parser.parse(cell)
             except ValueError:
                 wrong.append(column)
-        first = next(at for at, parser in enumerate(self.parsers) if parser and at not in self.unsure)
-        if first in wrong and (not re.search(r"\d", row[first]) or re.search(r"[^\W\d]{3}", row[first])):
+        first = next((at for at, parser in enumerate(self.parsers) if parser and at not in self.unsure), 0)
+        if first in wrong and (not re.search(r"\d", row[first]) or _WORDS.search(row[first])):
             return None
         for column in wrong:
-            if column not in self.unsure or cells.is_value(row[column]):
-                remedy = (
-                    "Pass --decimal, or correct"
-                    if cells.NUMBER.fullmatch(row[column])
-                    else "Correct or empty"
-                )
-                # Words may be a name, and a date or an address as personal.
-                shown = repr(row[column]) if _HARMLESS.fullmatch(row[column]) else "text"
-                raise CslearnError(
-                    f"{self.path}, line {number}: column {column + 1} holds {shown}, "
-                    f"which is no number as the column writes them. {remedy} that cell."
-                )
-            self.parsers[column] = None
+            if column in self.unsure and not cells.is_value(row[column]) and not self.filled[column]:
+                self.parsers[column] = None
+                continue
+            # Words may be a name, and a date or an address as personal.
+            shown = repr(row[column]) if _HARMLESS.fullmatch(row[column]) else "text"
+            fault = f"line {number}: column {column + 1} holds {shown}, which is not one of its numbers"
+            if cells.is_value(row[column]) and re.search("[.,]", row[column]):
+                raise CslearnError(f"{self.path}, {fault}. Pass --decimal, or correct that cell.")
+            self.faults.setdefault(place, fault)
+            if _WORDS.search(row[column]) and len(wrong) == 1:
+                self.remarks[place] = row[column]
         if any(map(cells.is_value, row[len(self.parsers) :])):
-            raise CslearnError(
-                f"{self.path}, line {number}: it has {len(row)} cells for {len(self.parsers)} columns. "
-                "Correct or delete that line."
-            )
+            # Two lines may have run together, so no cell can be trusted to be in its column.
+            self.faults[place] = f"line {number}: it has {len(row)} cells for {len(self.parsers)} columns"
+            self.remarks.pop(place, None)
+            return [math.nan] * len(self.parsers)
         if any(row[len(self.parsers) :]):
             self.text_lines.append(number)
+        if place in self.remarks:
+            return values
         if any(self.parsers[len(row) : self.usual_width]):
             self.short_lines.append(number)
         return values
-
-
-@dataclass(frozen=True)
-class TableColumn:
-    """One column of a table, read a stretch at a time."""
-
-    table: Table
-    column: int
-
-    def __len__(self) -> int:
-        return self.table.length
-
-    def __getitem__(self, span: slice) -> Floats:
-        start, stop, _ = span.indices(len(self))
-        return self.table.stretch(self.column, start, max(start, stop))
 
 
 def _column(parser: Parser, column: Sequence[str]) -> Floats | list[float]:

@@ -1,0 +1,1 @@
+"""Resting ECGs in XML: HL7 aECG, GE MUSE and Philips."""
