@@ -26,17 +26,18 @@ _ALIGNMENT_SECONDS = 0.05
 _GRAIN = 3.0  # the error that moving a beat by one grain makes
 _ROUNDS, _ITERATIONS = 3, 3
 _FREEDOMS_A_SECOND = 90
-_RIDGE = 0.3
 _PER_BEAT, _PER_TEMPLATE = 2, 100  # numbers that are rounded
 
 
 class BeatFit:
     """The beats of `signal` [leads, samples], which is in counts about its mean."""
 
+    ridge, class_price = 0.3, 3.0  # a template must save this many times its guessed cost
+
     def __init__(self, signal: Floats, rate: float, levels: Floats, peaks: Integers) -> None:
         self.signal, self.rate, self.length = signal, rate, signal.shape[1]
         interval = min(np.median(np.diff(peaks)), _LONGEST_INTERVAL * rate, MOST_WIDTH / (_BEFORE + _AFTER))
-        self.before, self.width = int(_BEFORE * interval), int((_BEFORE + _AFTER) * interval)
+        self.before, self.width = self.reach(interval, len(peaks))
         self.starts = (peaks - self.before) * SUBSAMPLES
         self.classes, self.trust = np.zeros(len(peaks), np.int64), np.ones(len(peaks), np.float32)
         self.shapes: Floats = np.zeros((len(peaks), 0), np.float32)
@@ -52,6 +53,10 @@ class BeatFit:
         """Return a fit with one template, or None if the signal has too few beats."""
         peaks = find_beats(signal, rate) if rate >= LOWEST_RATE else np.zeros(0, np.int64)
         return cls(signal, rate, levels, peaks) if len(peaks) >= FEWEST_BEATS else None
+
+    def reach(self, interval: float, beats: int) -> tuple[int, int]:
+        """Return the samples of a template before its beat, and in all."""
+        return int(_BEFORE * interval), int((_BEFORE + _AFTER) * interval)
 
     @property
     def roundings(self) -> float:
@@ -89,7 +94,7 @@ class BeatFit:
         means = grouping.class_means(beats, self.classes, self.trust)
         for turn in range(3 if most_classes else 1):
             if turn == 1:
-                means = grouping.add_classes(beats, means, most_classes, freedoms)
+                means = grouping.add_classes(beats, means, most_classes, freedoms, self.class_price)
             classes, moves = grouping.align(beats, means, reach)
             starts, beats = starts + moves, grouping.move(beats, moves)
             means = grouping.class_means(beats, classes, self.trust)
@@ -148,7 +153,7 @@ class BeatFit:
             return
         shapes = self.whitener.filter(self.whitener.mix(self.templates[:, kinds:]))
         gram = np.einsum("mks,mls->kl", shapes, shapes).astype(float) + 1e-6 * np.eye(shapes.shape[1])
-        prior = (_RIDGE / (np.square(self.shapes).mean(axis=0) + 1e-3)).astype(np.float32)
+        prior = (self.ridge / (np.square(self.shapes).mean(axis=0) + 1e-3)).astype(np.float32)
         inverse = np.linalg.inv(gram + np.diag(prior)).astype(np.float32)
 
         def back(whitened: Floats) -> Floats:

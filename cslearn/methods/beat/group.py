@@ -30,12 +30,14 @@ _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its lev
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
 
-def block_length(length: int, rate: float, leads: int, exact: bool, seconds: float = 0) -> int:
+def block_length(
+    length: int, rate: float, leads: int, exact: bool, seconds: float = 0, lossy_block: int = _LOSSY_BLOCK
+) -> int:
     """Templates are paid for once a block, so blocks are long, except where short ones are worth more.
 
     Exact files hardly notice the templates, and lose less to damage.
     """
-    longest = min(MOST_BLOCK_SAMPLES // leads, _EXACT_BLOCK if exact else _LOSSY_BLOCK)
+    longest = min(MOST_BLOCK_SAMPLES // leads, _EXACT_BLOCK if exact else lossy_block)
     longest = layered.block_length(length, rate, longest)
     if seconds:
         longest = int(min(longest, max(seconds * rate, _FEWEST_ASKED)))
@@ -47,6 +49,7 @@ class Group:
     """Channels of one kind, rate and length, which share their beats and predict one another."""
 
     block_encoder = BlockEncoder
+    lossy_block = _LOSSY_BLOCK
 
     def __init__(
         self,
@@ -61,7 +64,12 @@ class Group:
         self.infos = [ChannelInfo.of(channel) for channel in self.channels]
         first, self.lossless = self.channels[0], target.lossless or target.empty
         self.block_length = block_length(
-            len(first), first.rate, len(channels), self.lossless, codec.settings["block_seconds"]
+            len(first),
+            first.rate,
+            len(channels),
+            self.lossless,
+            codec.settings["block_seconds"],
+            self.lossy_block,
         )
         self.starts = range(0, len(first), self.block_length)
         self.counts = [counts_of(channel) for channel in self.channels] if self.lossless else []

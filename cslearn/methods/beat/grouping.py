@@ -10,7 +10,6 @@ from cslearn.methods.beat.placing import SUBSAMPLES, cut
 from cslearn.transforms.fixed_point import Floats, Integers
 
 # These were chosen on validation records.
-_CLASS_PRICE = 3.0  # a template must save this many times its guessed cost
 _SHAPE_FLOOR = 1.2  # the variance below which a shape's weights would cost more than they save
 _LEAST_SAVING = 4  # bits; a beat that saves fewer is left out
 _CANDIDATES = 24
@@ -59,7 +58,7 @@ def move(beats: Floats, moves: Integers) -> Floats:
     return cut(beats.ravel(), starts, width).reshape(beats.shape)
 
 
-def add_classes(beats: Floats, means: Floats, most: int, freedoms: float) -> Floats:
+def add_classes(beats: Floats, means: Floats, most: int, freedoms: float, margin: float) -> Floats:
     """Grow the classes one at a time, from beats that fit badly, while a new one pays for its template."""
     random, ones = np.random.default_rng(0), np.ones(len(beats))
     for _ in range(most - len(means)):
@@ -71,7 +70,7 @@ def add_classes(beats: Floats, means: Floats, most: int, freedoms: float) -> Flo
         savings = np.maximum(costs[:, None] - bits_for(distances(beats, candidates), freedoms), 0)
         counts = np.count_nonzero(savings, axis=0).clip(1)
         price = bits_for(np.square(flat(candidates)).sum(axis=1) * counts, freedoms) + 2 * counts
-        gains = savings.sum(axis=0) + counts * np.log2(counts / len(beats)) - _CLASS_PRICE * price
+        gains = savings.sum(axis=0) + counts * np.log2(counts / len(beats)) - margin * price
         if gains.max() <= 0:
             break
         means = np.concatenate([means, candidates[[gains.argmax()]]])

@@ -70,12 +70,13 @@ def fit_block(
     levels_for: LevelRule,
     settings: Mapping[str, Any],
     hum_of: Callable[[Floats, Sequence[Tone]], Integers],
+    fitter: type[BeatFit] = BeatFit,
 ) -> Fitted:
     """Find a block's tones and beats. `hum_of` gives the tones as they decode at some water levels."""
     signal = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
     hummed = signal
     for _ in range(2):  # beats that are found under hum lock onto it and take a part, so look again without
-        fit = BeatFit.start(signal, layout.rate, levels_for(signal, 0)) if settings["classes"] else None
+        fit = fitter.start(signal, layout.rate, levels_for(signal, 0)) if settings["classes"] else None
         residual = signal if fit is None else fit.residual()
         levels = levels_for(residual, 0 if fit is None else fit.roundings)
         found = find_tones(residual + (hummed - signal), levels, layout.rate, settings["tones"])
