@@ -1,4 +1,4 @@
-"""Converting one file, or a folder of them on all cores."""
+"""Converting one file, or a folder of them on all cores or on a cluster."""
 
 import multiprocessing
 import os
@@ -12,14 +12,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
+from cslearn.cli import cluster
 from cslearn.cli.terminal import printable
 from cslearn.formats.losses import some_of
+from cslearn.formats.stores import Location
 from cslearn.runtime.errors import CslearnError, CslearnWarning, warn
 from cslearn.runtime.parallel import cores
 
-Job = tuple[Path, Path]
+Job = tuple[Location, Location]
 
 
 @dataclass(frozen=True)
@@ -29,20 +31,23 @@ class Done:
     summary: str
     samples: int
     size: int
+    skipped: bool = False  # an earlier run did it
 
 
 @dataclass(frozen=True)
 class _Outcome:
-    source: Path
+    source: Location
     result: Done | str  # or the error
     notes: Sequence[str] = ()
 
 
-Convert = Callable[[Path, Path], Done]
+Convert = Callable[[Location, Location], Done]
 
 
-def run_one(convert: Convert, source: Path, target: Path) -> None:
+def run_one(convert: Convert, source: Location, target: Location, scheduler: str | None = None) -> None:
     """Convert a file. Its notes are held back until it succeeds, so that an error stands alone."""
+    if scheduler:
+        raise CslearnError(f"--scheduler is for folders, and {source} is none. Leave it out.")
     with _stopping_cleanly():
         done, notes = _with_notes(convert, (source, target))
     for note in notes:
@@ -50,13 +55,19 @@ def run_one(convert: Convert, source: Path, target: Path) -> None:
     print(printable(done.summary))
 
 
-def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
+def run_folder(convert: Convert, jobs: Sequence[Job], scheduler: str | None = None) -> int:
     """Convert every (source, target), going on past failures, and return the exit status."""
     from tqdm import tqdm
 
     done, failed = [], []
+    if scheduler:
+        outcomes = cluster.run(
+            scheduler, partial(_attempt, convert), jobs, lambda job, why: _Outcome(job[0], why)
+        )
+    else:
+        outcomes = _outcomes(convert, jobs)
     with _stopping_cleanly(), tqdm(total=len(jobs), unit="file", disable=None, leave=False) as bar:
-        for count, outcome in enumerate(_outcomes(convert, jobs), 1):
+        for count, outcome in enumerate(outcomes, 1):
             bar.update()
             for note in outcome.notes:
                 bar.write(f"note: {_naming(outcome.source, note)}", sys.stderr)
@@ -68,16 +79,12 @@ def run_folder(convert: Convert, jobs: Sequence[Job]) -> int:
                 failed.append(outcome.source)
                 bar.write(f"error: {_naming(outcome.source, outcome.result)}", sys.stderr)
     samples, size = sum(file.samples for file in done), sum(file.size for file in done)
-    print(f"{len(done)} done, {len(failed)} failed: {samples:,} samples, {size:,} bytes as .csl.")
+    skipped = sum(file.skipped for file in done)
+    counts = f"{len(done) - skipped} done, {len(failed)} failed" + f", {skipped} skipped" * bool(skipped)
+    print(f"{counts}: {samples:,} samples, {size:,} bytes as .csl.")
     if failed:
-        print(f"error: these failed: {some_of(list(map(str, sorted(failed))))}", file=sys.stderr)
+        print(f"error: these failed: {some_of(sorted(map(str, failed)))}", file=sys.stderr)
     return 1 if failed else 0
-
-
-def check_target_folder(source: Path, target: Path, file_suffixes: Sequence[str]) -> None:
-    """Raise if the output of a folder is named as a file."""
-    if not target.is_dir() and (target.exists() or target.suffix.lower() in file_suffixes):
-        raise CslearnError(f"{source} is a folder, so the output must be one too, not the file {target}.")
 
 
 @contextmanager
@@ -93,7 +100,7 @@ def _stopping_cleanly() -> Iterator[None]:
         signal.signal(signal.SIGTERM, usual)
 
 
-def _naming(source: Path, message: str) -> str:
+def _naming(source: Location, message: str) -> str:
     return printable(message if str(source) in message else f"{source}: {message}")
 
 

@@ -5,22 +5,29 @@ Every checksum of a .csl file is verified. Comments and patient fields are count
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cslearn import formats
 from cslearn.cli import options
 from cslearn.cli.terminal import printable
+from cslearn.codecs.decoding import read_annotations, read_original
+from cslearn.codecs.verification import check_blocks
 from cslearn.coding.container import MAGIC, unpack
+from cslearn.coding.head import VERSIONS
 from cslearn.coding.metadata import Metadata
 from cslearn.formats.dispatch import BINARY_READERS
-from cslearn.formats.mapped import map_file
+from cslearn.formats.fetching import local_copy
+from cslearn.formats.mapped import map_file, open_ranges
+from cslearn.formats.stores import Location, location
 from cslearn.recording import channel_index
 from cslearn.runtime.errors import CslearnError
 
 Facts = dict[str, Any]
 
 _PROBE = 1 << 16
+_STARTS = [MAGIC + bytes([version]) for version in VERSIONS]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,14 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    path = options.user_path(args.file)
-    if path.is_file() and (path.suffix == ".csl" or map_file(path)[: len(MAGIC) + 1] == MAGIC + b"\1"):
+    path = location(args.file)
+    if path.is_file() and (path.suffix == ".csl" or bytes(open_ranges(path)[: len(MAGIC) + 1]) in _STARTS):
         facts = _compressed(path, args.channels)
-    elif _is_model(args.file, path):
+    elif isinstance(path, Path) and _is_model(args.file, path):
         facts = _model(args.file)
     else:
         try:
-            recording = formats.read_with(path, options.reading(args))
+            with local_copy(path) as local:
+                recording = formats.read_with(local, options.reading(args))
             facts = {"kind": "recording", **_described(Metadata.of(recording))}
         except CslearnError:
             if not (facts := _packets(path, args.model)):
@@ -60,7 +68,7 @@ def _is_model(name: str, path: Path) -> bool:
 
 def _described(metadata: Metadata) -> Facts:
     return {
-        "duration": max((info.length / info.rate for info in metadata.channels), default=0.0),
+        "duration": max((info.length / info.rate for info in metadata.true_channels), default=0.0),
         "start": None if metadata.start is None else metadata.start.isoformat(),
         "comments": len(metadata.comments),
         "annotations": len(metadata.annotations),
@@ -75,20 +83,21 @@ def _described(metadata: Metadata) -> Facts:
                 "gain": info.gain,
                 "offset": info.offset,
             }
-            for info in metadata.channels
+            for info in metadata.true_channels
         ],
     }
 
 
-def _compressed(path: Path, wanted: list[str] | None) -> Facts:
+def _compressed(path: Location, wanted: list[str] | None) -> Facts:
     try:
         container = unpack(map_file(path))
-        blocks = sum(1 for stream in container.streams for _ in stream.blocks)
-        infos = container.metadata.channels
+        check_blocks(container)
+        metadata = replace(container.metadata, annotations=read_annotations(container)[0])
+        infos, original = metadata.true_channels, read_original(container)
         shown = [channel_index([info.name for info in infos], key) for key in wanted or ()]
     except CslearnError as error:
         raise CslearnError(f"{path}: {error}") from error
-    samples, described = sum(info.length for info in infos), _described(container.metadata)
+    samples, described = sum(info.length for info in infos), _described(metadata)
     if shown:
         described["channels"] = [described["channels"][index] for index in shown]
     return {
@@ -96,14 +105,15 @@ def _compressed(path: Path, wanted: list[str] | None) -> Facts:
         "method": ", ".join(dict.fromkeys(stream.method for stream in container.streams)),
         "weights": ", ".join({stream.fingerprint.hex() for stream in container.streams} - {""}) or None,
         "bytes": container.size,
-        "blocks": blocks,
+        "blocks": sum(len(stream.blocks) for stream in container.streams),
+        "gives_back": [file.name for file in original.files] if original else [],
         "bits_per_sample": 8 * container.size / samples if samples else None,
         "cr": sum(info.bits * info.length for info in infos) / (8 * container.size),
         **described,
     }
 
 
-def _packets(path: Path, model: str | None) -> Facts:
+def _packets(path: Location, model: str | None) -> Facts:
     """Describe a stream of packets, or return nothing if the file is none."""
     # Looking for packets loads torch, which the error of a faulty text file should not wait for.
     if not path.is_file() or path.suffix.lower() in BINARY_READERS or 0 not in map_file(path)[:_PROBE]:

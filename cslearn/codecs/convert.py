@@ -1,11 +1,11 @@
 """Compressing and decompressing in one call each."""
 
 import os
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.decoding import decode
+from cslearn.codecs.decoding import FindDecoder, decode
 from cslearn.codecs.registry import DEFAULT_METHOD, find_decoder, load_model
 from cslearn.codecs.target import Target
 from cslearn.recording import Recording
@@ -49,10 +49,15 @@ def decompress(
 ) -> Recording:
     """Return the recording in a `.csl` file. `model` is needed only for weights that are not shipped.
 
-    `start` and `duration`, in seconds, decode a stretch from the blocks that hold it. `salvage` marks
-    damaged blocks as missing instead of raising `DamagedError`.
+    `start` and `duration`, in seconds, decode a stretch from the blocks that hold it. `salvage` repairs
+    damaged blocks, or marks them as missing, instead of raising `DamagedError`.
     """
     if not isinstance(data, bytes | bytearray | memoryview):
         raise CslearnError("decompress takes the bytes of a .csl file. Read them with Path.read_bytes.")
+    return decode(data, decoder_finder(model), start=start, duration=duration, salvage=salvage)
+
+
+def decoder_finder(model: Model | None) -> FindDecoder:
+    """Return what finds each stream's decoder, in `model` or among those shipped, and loads it once."""
     codec = model if model is None or isinstance(model, Codec) else load_model(model)
-    return decode(data, partial(find_decoder, model=codec), start=start, duration=duration, salvage=salvage)
+    return cache(partial(find_decoder, model=codec))

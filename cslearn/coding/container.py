@@ -2,172 +2,206 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntFlag
 
-from cslearn.coding.binary import Reader, Writer
-from cslearn.coding.metadata import ChannelInfo, Metadata
-from cslearn.runtime.errors import CslearnError, DamagedError
+from cslearn.coding import annotation_blocks, original_block
+from cslearn.coding.adjustment import Adjustment
+from cslearn.coding.annotation_blocks import Span
+from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
+from cslearn.coding.blocks import BlockFile
+from cslearn.coding.checksums import parity_size, protect
+from cslearn.coding.head import MAGIC as MAGIC
+from cslearn.coding.head import MOST_HEADER_BYTES, Bytes, Head, find_copy, read_head, repair_head, wrap
+from cslearn.coding.metadata import ChannelInfo, Metadata, most_paused
+from cslearn.coding.stream import MOST_BLOCKS, read_streams
+from cslearn.coding.stream import Stream as Stream
+from cslearn.runtime.errors import CslearnError, DamagedError, warn
 
-MAGIC = b"CSL"
-VERSION = 1
-MOST_HEADER_BYTES = 2**24
-MOST_BLOCKS = 2**20
-MOST_BLOCK_SAMPLES = 2**24  # over all the channels of a stream
-_CHECKSUM = 4
-# Deflate starts from these words, so that even a short header shrinks. Part of the format: never edit.
-_WORDS = (
-    b"edf.transducer edf.prefilter edf.physical edf.digital edf.patient edf.recording wfdb.format "
-    b"Startdate X "
-    b"Diagnosis Medications Pressure RESP PLETH PPG EEG aVR aVL aVF MLII V1 V2 V5 n/a date: Age: Sex: female "
-    b"\x03ECG\x02uV\x02mV\x07wavelet\x00\x01\x00\x00\x00\x00\x00\x00\x01\x04beat\x04"
-)
+_MOST_IN_HEADER = 256  # annotations
+_STRIP = 60.0  # seconds: up to here a file of single blocks has no parity and no second header
+# The share of a file that the header's copy may take: whole, or without comments and annotations.
+_WHOLE_COPY, _BRIEF_COPY, _BRIEF_COPY_OF_SEVERAL = 0.0025, 0.005, 0.015
+_SMALL_COPY = 256  # bytes that are always worth it where a stream has several blocks
+_STREAM_BYTES = 24  # about what the streams add to a header
 
 
-@dataclass(frozen=True)
-class Stream:
-    """Channels of one length that are coded together, in blocks that decode independently.
+class _Has(IntFlag):
+    """What a version 2 header adds to version 1."""
 
-    `method` and the weights' `fingerprint` name the decoder, and `setup` holds whatever else it
-    needs. Each block covers `block_length` samples of every channel; the last covers the rest.
-    """
-
-    method: str
-    fingerprint: bytes
-    channels: tuple[int, ...]
-    block_length: int
-    setup: bytes
-    blocks: Sequence[bytes]
-
-    @property
-    def size(self) -> int:
-        """The bytes that this stream adds to a file, before the header is deflated."""
-        return len(bytes(self.describe(Writer()))) + sum(len(block) + _CHECKSUM for block in self.blocks)
-
-    def describe(self, out: Writer) -> Writer:
-        out.text(self.method).blob(self.fingerprint).unsigned(len(self.channels))
-        for index in self.channels:
-            out.unsigned(index)
-        out.unsigned(self.block_length).blob(self.setup)
-        for block in self.blocks:
-            out.unsigned(len(block))
-        return out
+    PARITY = 1
+    ADJUSTMENTS = 2
+    ANNOTATIONS = 4
+    ORIGINAL = 8
+    COPY = 16
+    LOSSES = 32  # this is a copy without the comments, the file's format fields and the header's annotations
 
 
 def pack(metadata: Metadata, streams: Sequence[Stream]) -> bytes:
-    """Lay out a `.csl` file."""
+    """Lay out a `.csl` file: in version 1, unless it has a part that needs version 2."""
+    return _pack(metadata, streams, 0)
+
+
+def overhead(metadata: Metadata, size: int) -> int:
+    """Return about how much of a file of `size` bytes is not its streams' sizes."""
+    return len(_pack(metadata, [], size)) + _STREAM_BYTES * _is_long(metadata)
+
+
+def _pack(metadata: Metadata, streams: Sequence[Stream], planned: int) -> bytes:
+    blocks, notes = [block for stream in streams for block in stream.blocks], metadata.annotations
+    if len(blocks) > MOST_BLOCKS or len(notes) > MOST_ITEMS:
+        raise CslearnError("The recording has too many annotations or blocks for one file. Split it.")
+    several = any(len(stream.blocks) > 1 for stream in streams)
+    protected = several or _is_long(metadata)
+    share = _BRIEF_COPY_OF_SEVERAL if len(blocks) != 1 else _BRIEF_COPY
+    has, parts = _Has.PARITY if protected else _Has(0), Writer()
+    if metadata.adjustments:
+        has |= _Has.ADJUSTMENTS
+        for index in range(len(metadata.channels)):
+            metadata.adjustments.get(index, Adjustment()).write(parts)
+    if len(notes) > _MOST_IN_HEADER or any(note.annotator for note in notes):
+        coded = annotation_blocks.encode(notes, _clocks(metadata))
+        has, metadata = has | _Has.ANNOTATIONS, replace(metadata, annotations=())
+        parts.unsigned(len(coded))
+        for span, block in coded:
+            parts.number(span.first).number(span.last).unsigned(len(block))
+            blocks.append(block)
+    if metadata.original:
+        has |= _Has.ORIGINAL
+        blocks.append(original_block.encode(metadata.original))
+        parts.unsigned(len(blocks[-1]))
+    body = b"".join(
+        protect(block, number, parity_size(len(block)) * protected) for number, block in enumerate(blocks, 1)
+    )
+    size, copy = max(len(body), planned), b""
+    if protected:
+        copy = _head(metadata, streams, has, parts)
+        brief = replace(metadata, comments=(), annotations=(), header={})
+        if len(copy) > _WHOLE_COPY * size and brief != metadata:
+            copy = _head(brief, streams, has | _Has.LOSSES, parts)
+        if len(copy) > max(share * size, _SMALL_COPY * several):
+            copy = b""
+    if copy:
+        has, parts = has | _Has.COPY, parts.unsigned(len(copy))
+    return _head(metadata, streams, has, parts) + body + copy
+
+
+def _is_long(metadata: Metadata) -> bool:
+    return any(info.length > _STRIP * info.rate for info in metadata.channels)
+
+
+def _clocks(metadata: Metadata) -> list[float]:
+    """Return the rates at which annotations may have been counted."""
+    stated = [file.rate for file in metadata.original.files if file.rate] if metadata.original else []
+    return sorted({*stated, *(info.rate for info in metadata.channels)})
+
+
+def _head(metadata: Metadata, streams: Sequence[Stream], has: _Has, parts: Writer) -> bytes:
     out = Writer()
     metadata.write(out)
     out.unsigned(len(streams))
     for stream in streams:
         stream.describe(out)
-    header = bytes(out)
-    if len(header) > MOST_HEADER_BYTES or sum(len(stream.blocks) for stream in streams) > MOST_BLOCKS:
+    header = bytes(out.unsigned(has).raw(bytes(parts)) if has else out)
+    if len(header) > MOST_HEADER_BYTES:
         raise CslearnError("The recording has too many gaps, annotations or blocks for one file. Split it.")
-    deflater = zlib.compressobj(9, wbits=-15, zdict=_WORDS)
-    deflated = deflater.compress(header) + deflater.flush()
-    stored = min(header, deflated, key=len)
-    head = bytes(Writer().raw(MAGIC).unsigned(VERSION).unsigned(2 * len(stored) + (stored is deflated)))
-    parts = [head, stored, _checksum(head + stored, 0)]
-    for number, block in enumerate((block for stream in streams for block in stream.blocks), 1):
-        parts += [block, _checksum(block, number)]
-    return b"".join(parts)
+    return wrap(header, 2 if has else 1)
 
 
 @dataclass(frozen=True)
 class Container:
-    """An opened `.csl` file. Only the header has been read; each block is checked as it is taken."""
+    """An opened `.csl` file. Only the header has been read; each block is checked as it is taken.
+
+    `metadata` lacks the original files, and the annotations that have blocks of their own.
+    """
 
     metadata: Metadata
     streams: tuple[Stream, ...]
     size: int  # as the header gives it
+    file: BlockFile
+    annotation_spans: tuple[Span, ...]
+    annotation_blocks: Sequence[bytes]
+    original_blocks: Sequence[bytes]  # one or none
+    copy_size: int
+    incomplete: bool  # whether the header is a copy that lacks the comments and their like
+
+    def check_copy(self) -> None:
+        """Raise if the header's copy is damaged, which nothing else would show."""
+        try:
+            if self.copy_size:
+                read_head(self.file.data, len(self.file.data) - self.copy_size)
+        except DamagedError:
+            raise DamagedError(
+                "The header's copy is damaged. --salvage decodes the file without it."
+            ) from None
 
 
-def unpack(data: bytes | memoryview, *, allow_cut: bool = False) -> Container:
-    """Open a `.csl` file, which may be memory-mapped."""
-    outer = Reader(data)
-    if bytes(data[: len(MAGIC)]) != MAGIC:
-        raise DamagedError("This is not a .csl file, or its first bytes are damaged.")
-    outer.raw(len(MAGIC))
-    version = outer.unsigned()
-    if version != VERSION:
-        raise DamagedError(
-            f"The file claims format version {version} and this cslearn reads {VERSION}: "
-            "it is damaged, or needs a newer cslearn."
-        )
-    size, deflated = divmod(outer.unsigned(2 * MOST_HEADER_BYTES + 1, "as its header size"), 2)
-    header = outer.raw(size)
-    if _checksum(data[: outer.position], 0) != outer.raw(_CHECKSUM):
-        raise DamagedError("The header fails its checksum: the file is damaged. Restore it from a copy.")
-    source = Reader(_inflate(header) if deflated else header)
+def unpack(data: Bytes, *, salvage: bool = False) -> Container:
+    """Open a `.csl` file. With `salvage` it may be cut, and what can be repaired is."""
+    try:
+        head = read_head(data)
+    except DamagedError as error:
+        if not salvage:
+            raise DamagedError(f"{error} --salvage may mend a damaged header.") from None
+        if not (found := _other_head(data)):
+            raise DamagedError(
+                f"{error} No repair or copy helps, so restore the file from a backup."
+            ) from None
+        head = found
+    source = Reader(head.header)
     metadata = Metadata.read(source)
-    described, position, number = [], outer.position, 1
-    for _ in range(source.unsigned(len(metadata.channels), "streams")):
-        method, fingerprint = source.text(), source.blob()
-        channels = tuple(source.unsigned(len(metadata.channels) - 1) for _ in range(source.count()))
-        length = _shared_length([metadata.channels[index] for index in channels])
-        block_length = source.unsigned(MOST_BLOCK_SAMPLES // len(channels), "samples a block")
-        setup = source.blob()
-        if not block_length:
-            raise DamagedError("The header claims empty blocks: it is damaged.")
-        if (blocks := number - 1 - (-length // block_length)) > MOST_BLOCKS:
-            raise DamagedError(f"The header claims {blocks:,} blocks, past the limit of {MOST_BLOCKS:,}.")
-        places = []
-        for _ in range(0, length, block_length):
-            places.append((number, position, source.unsigned()))
-            position, number = position + places[-1][2] + _CHECKSUM, number + 1
-        described.append(((method, fingerprint, channels, block_length, setup), places))
-    streams = [Stream(*fields, _Blocks(data, places, len(data) - position)) for fields, places in described]
-    if sorted(index for stream in streams for index in stream.channels) != [*range(len(metadata.channels))]:
-        raise DamagedError("The header's streams do not cover its channels: it is damaged.")
-    if position != len(data) and not allow_cut:
+    described = read_streams(source, metadata.channels)
+    has = _Has(source.unsigned(2 * max(_Has) - 1, "as its parts") if head.version > 1 else 0)
+    file = BlockFile(data, _Has.PARITY in has, salvage)
+    streams = tuple(replace(stream, blocks=file.add(sizes)) for stream, sizes in described)
+    if _Has.ADJUSTMENTS in has:
+        metadata = replace(metadata, adjustments=_read_adjustments(source, metadata.channels))
+    count = (
+        source.unsigned(MOST_ITEMS // annotation_blocks.IN_A_BLOCK, "blocks")
+        if _Has.ANNOTATIONS in has
+        else 0
+    )
+    listed = [(Span(source.number(), source.number()), source.unsigned()) for _ in range(count)]
+    notes = file.add([size for _, size in listed])
+    original = file.add([source.unsigned()] if _Has.ORIGINAL in has else [])
+    copy_size = source.unsigned() if _Has.COPY in has else 0
+    size = len(data) if head.start else head.stop + file.size + copy_size
+    # Behind a place where bytes were lost or added, blocks keep their distance from the end.
+    starts = [head.start - file.size] if head.start else [head.stop, head.stop + len(data) - size]
+    file.starts = tuple(dict.fromkeys(starts))
+    if size != len(data) and not salvage:
         raise DamagedError(
-            f"The file has {len(data):,} bytes where its header gives {position:,}: it is cut or damaged. "
+            f"The file has {len(data):,} bytes where its header gives {size:,}: it is cut or damaged. "
             "--salvage recovers its sound blocks."
         )
-    return Container(metadata, tuple(streams), position)
-
-
-class _Blocks(Sequence[bytes]):
-    """A stream's blocks, by (number, start, size). The file is `surplus` bytes longer than it should be."""
-
-    def __init__(self, data: bytes | memoryview, places: list[tuple[int, int, int]], surplus: int) -> None:
-        self._data, self._places, self._surplus = data, places, surplus
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, index: int) -> bytes:  # type: ignore[override]
-        number, start, size = self._places[index]
-        # Behind a place where bytes were lost or added, blocks keep their distance from the end.
-        for at in (start, start + self._surplus):
-            if 0 <= at <= len(self._data) - size - _CHECKSUM:
-                stored = bytes(self._data[at : at + size + _CHECKSUM])
-                if _checksum(stored[:size], number) == stored[size:]:
-                    return stored[:size]
-        raise DamagedError(
-            f"Block {number} fails its checksum: the file is damaged. --salvage recovers any sound blocks."
+    if head.start:
+        lost = ", which lacks its comments and patient fields, and any annotations in it" * (
+            _Has.LOSSES in has
         )
+        warn(f"The header is damaged, so its copy is used{lost}.")
+    return Container(
+        metadata,
+        streams,
+        size,
+        file,
+        tuple(span for span, _ in listed),
+        notes,
+        original,
+        copy_size,
+        _Has.LOSSES in has,
+    )
 
 
-def _checksum(data: bytes | memoryview, number: int) -> bytes:
-    # Starting from the block's number exposes blocks that have changed places.
-    return zlib.crc32(data, number).to_bytes(_CHECKSUM, "little")
+def _other_head(data: Bytes) -> Head | None:
+    if head := repair_head(data):
+        warn("The header was damaged, and is repaired.")
+    return head or find_copy(data)
 
 
-def _inflate(stored: bytes) -> bytes:
-    try:
-        header = zlib.decompressobj(wbits=-15, zdict=_WORDS).decompress(stored, MOST_HEADER_BYTES + 1)
-    except zlib.error:
-        raise DamagedError("The header does not inflate: the file is damaged.") from None
-    if len(header) > MOST_HEADER_BYTES:
-        raise DamagedError(f"The header inflates past the limit of {MOST_HEADER_BYTES:,} bytes.")
-    return header
-
-
-def _shared_length(channels: list[ChannelInfo]) -> int:
-    lengths = {info.length for info in channels}
-    if len(lengths) != 1:
-        raise DamagedError("The header joins channels of different lengths: it is damaged.")
-    return lengths.pop()
+def _read_adjustments(source: Reader, infos: Sequence[ChannelInfo]) -> dict[int, Adjustment]:
+    adjustments = {index: Adjustment.read(source, info.length) for index, info in enumerate(infos)}
+    paused = sum(length for one in adjustments.values() for _, length in one.pauses)
+    if paused > (most := most_paused(sum(info.length for info in infos))):
+        raise DamagedError(f"The header claims pauses of {paused:,} samples, past the limit of {most:,}.")
+    return adjustments

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.coding.adjustment import Adjustment
 from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
+from cslearn.formats.limits import FREE_SAMPLES, SAMPLES_A_BYTE
 from cslearn.recording import Annotation, Channel, Recording
-from cslearn.recording.counts import count_range
+from cslearn.recording.counts import count_range, runs_of
+from cslearn.recording.original import Original
 from cslearn.runtime.errors import CslearnError, DamagedError
 
 MOST_CHANNELS = 4096
@@ -36,13 +39,9 @@ class ChannelInfo:
 
     @classmethod
     def of(cls, channel: Channel) -> ChannelInfo:
-        gaps = []
-        if channel.missing.any():
-            edges = np.flatnonzero(np.diff(channel.missing, prepend=False, append=False))
-            gaps = [(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
         low, high = count_range(channel)
         described = (channel.name, channel.rate, channel.gain, channel.offset, channel.unit, channel.bits)
-        return cls(*described, len(channel), low, high, tuple(gaps), channel.header)
+        return cls(*described, len(channel), low, high, tuple(runs_of(channel.missing)), channel.header)
 
     @property
     def missing(self) -> int:
@@ -64,13 +63,25 @@ class ChannelInfo:
 
 @dataclass(frozen=True)
 class Metadata:
-    """A recording without its samples."""
+    """A recording without its samples. `channels` are as coded; `adjustments` are by their index."""
 
     channels: tuple[ChannelInfo, ...]
     start: dt.datetime | dt.time | None = None
     comments: tuple[str, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     header: Mapping[str, str] = field(default_factory=dict)
+    adjustments: Mapping[int, Adjustment] = field(default_factory=dict)
+    original: Original | None = None
+
+    @property
+    def true_channels(self) -> tuple[ChannelInfo, ...]:
+        """The channels with their lengths and gaps as the user gets them."""
+        infos = list(self.channels)
+        for index, adjustment in self.adjustments.items():
+            edges = np.array([*infos[index].gaps, (0, infos[index].length)], np.int64)
+            *gaps, (_, length) = adjustment.true_places(edges).tolist()
+            infos[index] = replace(infos[index], length=length, gaps=tuple(map(tuple, gaps)))
+        return tuple(infos)
 
     @classmethod
     def of(cls, recording: Recording) -> Metadata:
@@ -81,9 +92,6 @@ class Metadata:
             )
         channels = tuple(ChannelInfo.of(channel) for channel in recording.channels)
         return cls(channels, recording.start, recording.comments, recording.annotations, recording.header)
-
-    def recording(self, channels: list[Channel]) -> Recording:
-        return Recording(tuple(channels), self.start, self.comments, self.annotations, self.header)
 
     def write(self, out: Writer) -> None:
         if max(map(len, (self.comments, self.annotations, *(c.gaps for c in self.channels)))) > MOST_ITEMS:
@@ -113,6 +121,11 @@ class Metadata:
             onset, lasts, duration = source.number(), source.unsigned(), source.number()
             notes.append(Annotation(onset, duration if lasts else None, source.text()))
         return cls(channels, start, comments, tuple(notes), source.mapping())
+
+
+def most_paused(coded: int) -> int:
+    """Return how many samples of pauses a file may leave out, since those take no bytes."""
+    return min(FREE_SAMPLES + 4 * SAMPLES_A_BYTE * coded, MOST_SAMPLES - coded)
 
 
 def _write_channel(out: Writer, info: ChannelInfo) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.recording.recording import Channel
+from cslearn.recording.channel import Channel
 
 _PIECE = 2**18
 
@@ -22,6 +22,14 @@ def count_range(channel: Channel) -> tuple[int, int]:
     """Return the lowest and the highest count, or zeros if there is none."""
     present = channel.samples[~channel.missing] if channel.missing.any() else channel.samples
     return (int(present.min()), int(present.max())) if present.size else (0, 0)
+
+
+def runs_of(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Return the start and the stop of each run of set flags."""
+    if not flags.any():
+        return []
+    edges = [0] * bool(flags[0]) + (np.flatnonzero(flags[1:] != flags[:-1]) + 1).tolist() + [len(flags)]
+    return list(zip(edges[::2], edges[1::2], strict=False))
 
 
 def common_factor(channel: Channel) -> tuple[int, int]:

@@ -51,7 +51,7 @@ class Grid:
     header: dict[str, str]
 
 
-def find_grid(values: Column, name: str) -> Grid:
+def find_grid(values: Column, name: str, *, quiet: bool = False) -> Grid:
     """Put one channel's values on a grid that holds them exactly, or else round them and warn."""
     levels, missing = _survey(values, name)
     counts = np.zeros(len(values), np.int32)
@@ -63,7 +63,7 @@ def find_grid(values: Column, name: str) -> Grid:
             error = _fill(counts, values, scale)
             if error <= allowed:
                 break
-    if error:
+    if error and not quiet:
         warn(f"Channel {name} lies on no exact grid of 32 bits, so it is rounded by up to {error:.2g}.")
     bits = max(_LEAST_BITS, _bits(scale, levels))
     return Grid(counts, scale.gain, scale.offset, bits, missing, scale.header)

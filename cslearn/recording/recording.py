@@ -1,117 +1,38 @@
-"""Recordings: integer samples with what is needed to read them as physical values."""
+"""Recordings: channels that start together, with their annotations."""
 
 from __future__ import annotations
 
 import datetime as dt
+import importlib
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cslearn.recording.grid import Column, find_grid
-from cslearn.recording.scale import Scale
+from cslearn.recording.channel import Channel
+from cslearn.recording.original import Original
 from cslearn.runtime.errors import CslearnError, suggest
 
-_INT32 = np.iinfo(np.int32)
-
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """One signal in converter counts: `physical = (samples - offset) / gain`.
-
-    `bits` is the converter's resolution, which a compression ratio is counted against.
-    `missing` marks samples that hold no value; their counts are zero. `header` keeps the fields
-    that only one file format knows, under keys such as `edf.transducer`.
-    """
-
-    name: str
-    samples: NDArray[np.int32]
-    rate: float
-    gain: float = 1.0
-    offset: float = 0.0
-    unit: str = ""
-    bits: int = 16
-    missing: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))
-    header: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        samples = np.asarray(self.samples)
-        if samples.ndim != 1 or samples.dtype.kind not in "iu":
-            raise CslearnError(
-                f"Channel {self.name} needs one row of integer counts. Use Recording.from_array for floats."
-            )
-        if not (math.isfinite(self.rate) and self.rate > 0):
-            raise CslearnError(f"Channel {self.name} has the rate {self.rate}. Give a positive rate in Hz.")
-        if not (math.isfinite(self.gain) and self.gain != 0 and math.isfinite(self.offset)):
-            raise CslearnError(f"Channel {self.name} needs a finite offset and a finite gain other than 0.")
-        if not 1 <= self.bits <= 32:
-            raise CslearnError(f"Channel {self.name} claims {self.bits} bits. Give 1 to 32.")
-        missing = np.asarray(self.missing, np.bool_)
-        if not missing.size:
-            missing = np.zeros(len(samples), np.bool_)
-        if missing.shape != samples.shape:
-            raise CslearnError(f"Channel {self.name} needs one `missing` flag for each sample.")
-        if samples[missing].any():
-            samples = np.where(missing, 0, samples)
-        wide = samples.dtype != np.int32 and samples.size
-        if wide and (samples.min() < _INT32.min or samples.max() > _INT32.max):
-            raise CslearnError(f"Channel {self.name} has counts past 32 bits. Rescale it.")
-        object.__setattr__(self, "samples", np.ascontiguousarray(samples, np.int32))
-        object.__setattr__(self, "missing", missing)
-        for name in ("rate", "gain", "offset"):
-            object.__setattr__(self, name, float(getattr(self, name)))
-
-    @classmethod
-    def from_values(cls, name: str, values: Column, rate: float, unit: str = "") -> Channel:
-        """Make a channel from physical values, NaN where missing, on the integer grid that they lie on."""
-        grid = find_grid(values, name)
-        return cls(
-            name, grid.counts, rate, grid.gain, grid.offset, unit, grid.bits, grid.missing, grid.header
-        )
-
-    def __len__(self) -> int:
-        return len(self.samples)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Channel):
-            return NotImplemented
-        fields = ("name", "rate", "gain", "offset", "unit", "bits", "header")
-        return (
-            all(getattr(self, name) == getattr(other, name) for name in fields)
-            and np.array_equal(self.samples, other.samples)
-            and np.array_equal(self.missing, other.missing)
-        )
-
-    def physical(self) -> NDArray[np.float64]:
-        """Return the samples in `unit`, NaN where missing."""
-        values = Scale.from_header(self.gain, self.offset, self.header).physical(self.samples)
-        values[self.missing] = np.nan
-        return values
-
-    def filled(self, start: int = 0, stop: int | None = None) -> NDArray[np.int32]:
-        """Return a stretch of counts with each gap bridged by a straight line, which is cheap to code."""
-        samples, missing = self.samples[start:stop], self.missing[start:stop]
-        if not missing.any() or missing.all():
-            return samples
-        present = np.flatnonzero(~missing)
-        bridged = samples.copy()
-        bridged[missing] = np.rint(np.interp(np.flatnonzero(missing), present, samples[present]))
-        return bridged
-
-    def cut(self, start: int, stop: int | None) -> Channel:
-        """Return the samples from `start` up to `stop`."""
-        return replace(self, samples=self.samples[start:stop], missing=self.missing[start:stop])
+_ON_A_SAMPLE = 1e-6  # of the time between samples; less than this comes from floating point
 
 
 @dataclass(frozen=True)
 class Annotation:
-    """A note on the recording, timed in seconds from its start."""
+    """A note on the recording, timed in seconds from its start.
+
+    One from a WFDB annotation file has that file's extension as `annotator`, and its subtype, signal
+    and number as `attributes`. Its text is the label, such as `N`, then a space and any note.
+    """
 
     onset: float
     duration: float | None
     text: str
+    annotator: str = field(default="", compare=False)
+    attributes: tuple[int, int, int] = field(default=(0, 0, 0), compare=False)
 
 
 @dataclass(frozen=True)
@@ -127,6 +48,8 @@ class Recording:
     comments: tuple[str, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     header: Mapping[str, str] = field(default_factory=dict)
+    # No argument, so that `replace` leaves it behind. The number is the checksum of the content that it fits.
+    _original: tuple[Original, int] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("channels", "comments", "annotations"):
@@ -161,6 +84,34 @@ class Recording:
         described = zip(names, columns, units, strict=True)
         return cls(tuple(Channel.from_values(name, column, rate, unit) for name, column, unit in described))
 
+    @classmethod
+    def from_mne(cls, raw: Any) -> Recording:
+        """Make a recording from an `mne.io.Raw`."""
+        return importlib.import_module("cslearn.recording.mne_raw").from_raw(raw)
+
+    def to_mne(self) -> Any:
+        """Return an `mne.io.RawArray`, with voltages in volts and NaN where missing."""
+        return importlib.import_module("cslearn.recording.mne_raw").to_raw(self)
+
+    @property
+    def original(self) -> Original | None:
+        """The files that it was read from, unless it has been altered since."""
+        return self._original[0] if self._original and self._original[1] == self._checksum() else None
+
+    def with_original(self, original: Original | None) -> Recording:
+        copy = replace(self)
+        if original:
+            object.__setattr__(copy, "_original", (original, self._checksum()))
+        return copy
+
+    def _checksum(self) -> int:
+        """Cover what can be changed in place."""
+        checksum = zlib.crc32(ascii([self.header, *(channel.header for channel in self.channels)]).encode())
+        for channel in self.channels:
+            for array in (channel.samples, channel.missing):
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return checksum
+
     @property
     def duration(self) -> float:
         """The longest channel's length in seconds."""
@@ -172,11 +123,16 @@ class Recording:
             raise CslearnError("The channels differ in rate or length. Select those that share one.")
         return np.stack([channel.physical() for channel in self.channels], axis=1)
 
-    def select(self, wanted: Sequence[str | int]) -> Recording:
-        """Keep channels by name (whatever its case, spaces and trailing commas or dots) or by index."""
+    def select(self, wanted: Sequence[str | int], *, annotation_files: bool = False) -> Recording:
+        """Keep channels by name (whatever its case, spaces and trailing commas or dots) or by index.
+
+        A WFDB record's annotation files belong to the whole record, and stay only if asked for.
+        """
         wanted = [wanted] if isinstance(wanted, str | int) else wanted
         names = [channel.name for channel in self.channels]
-        return replace(self, channels=tuple(self.channels[channel_index(names, key)] for key in wanted))
+        channels = tuple(self.channels[channel_index(names, key)] for key in wanted)
+        notes = tuple(note for note in self.annotations if annotation_files or not note.annotator)
+        return replace(self, channels=channels, annotations=notes)
 
     def cut(self, start: float = 0.0, duration: float | None = None) -> Recording:
         """Return `duration` seconds from `start` seconds on, with its start time and annotations moved."""
@@ -190,8 +146,11 @@ class Recording:
         if start == 0 and duration is None:
             return self
         end = math.inf if duration is None else start + duration
+        rate = max((channel.rate for channel in self.channels), default=1.0)
         notes = tuple(
-            replace(note, onset=note.onset - start)
+            replace(
+                note, onset=_on_sample(note.onset - start, rate) if note.annotator else note.onset - start
+            )
             for note in self.annotations
             if note.onset < end and note.onset + (note.duration or 0) >= start
         )
@@ -201,6 +160,12 @@ class Recording:
         elif begins is not None:
             begins = (dt.datetime.combine(dt.date.min, begins) + shift).timetz()
         return replace(self, start=begins, annotations=notes)
+
+
+def _on_sample(seconds: float, rate: float) -> float:
+    """Undo the rounding of a subtraction, which would make a beat's time cost eight bytes."""
+    nearest = float(np.rint(seconds * rate))
+    return nearest / rate if abs(seconds * rate - nearest) < _ON_A_SAMPLE else seconds
 
 
 def sample_span(rate: float, start: float, duration: float | None) -> tuple[int, int | None]:

@@ -138,7 +138,10 @@ def test_a_write_that_is_stopped_leaves_the_old_output(run, folder, monkeypatch,
 
 def test_annotation_files_left_behind_are_named(run, folder):
     wfdb.wrann("r", "atr", np.array([140]), ["N"])
-    assert "Keep r.atr beside it" in run("compress", "r.hea", "a.csl", *LPC)[2]
+    assert "Keep r.atr beside it" in run("compress", "r.hea", "a.csl", "--channels", 0, *LPC)[2]
+    assert run("compress", "r.hea", "b.csl", "--channels", 0, "--annotations", *LPC)[2] == ""
+    counts = [json.loads(run("info", name, "--json")[1])["annotations"] for name in ("a.csl", "b.csl")]
+    assert counts == [0, 1]
 
 
 @pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")

@@ -43,11 +43,11 @@ def test_a_bad_file_is_named_and_the_others_come_back_the_same(run, monkeypatch,
     assert status == 1
     assert "[4/4]" in output or "[3/4]" in output
     assert "3 done, 1 failed" in output
-    assert "bad.edf does not begin" in errors and "1 .atr" in errors
+    assert "bad.edf does not begin" in errors and "1 .txt" in errors
     assert files("packed") == ["a.csl", "night/b.csv.csl", "night/b.edf.csl"]
     monkeypatch.setenv("CSLEARN_THREADS", "1")
     assert run("decompress", "packed", "out")[0] == 0
-    for name, back in zip(NAMES, ("a.hea", "night/b.edf.edf", "night/b.csv.hea"), strict=True):
+    for name, back in zip(NAMES, ("a.hea", "night/b.edf", "night/b.csv.hea"), strict=True):
         assert cslearn.read(f"out/{back}") == cslearn.read(f"in/{name}")
 
 
@@ -62,7 +62,7 @@ def test_a_bdf_file_with_no_header_fields_comes_back_as_bdf(run):
 def test_a_second_run_replaces_nothing_without_force(run):
     assert run("compress", "in", "packed", "--model", "lpc")[0] == 0
     Path("packed/a.csl").write_text("damaged")
-    assert "0 done, 3 failed" in run("compress", "in", "packed", "--model", "lpc")[1]
+    assert "0 done, 1 failed, 2 skipped" in run("compress", "in", "packed", "--model", "lpc")[1]
     assert "2 done, 1 failed" in run("decompress", "packed", "out", "--format", "npy")[1]
     assert files("out") == ["night/b.csv.npy", "night/b.edf.npy"]
     assert run("compress", "in", "packed", "--model", "lpc", "--force")[0] == 0

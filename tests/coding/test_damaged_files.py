@@ -9,8 +9,8 @@ import synthetic
 
 import cslearn
 from cslearn import Annotation, CslearnError, CslearnWarning, DamagedError, Recording
-from cslearn.coding import container
-from cslearn.coding.binary import Reader, Writer
+from cslearn.coding import container, head
+from cslearn.coding.binary import Writer
 from cslearn.coding.container import pack, unpack
 from cslearn.methods.lpc import codec as lpc
 
@@ -57,9 +57,7 @@ def header_of(opened):
 
 
 def blocks_of(data):
-    source = Reader(data[4:])
-    source.raw(source.unsigned() // 2 + 4)
-    return source.rest()
+    return data[head.read_head(data).stop : len(data) - unpack(data).copy_size]
 
 
 def test_1500_damaged_files_are_all_refused(sound):
@@ -75,7 +73,7 @@ def test_salvage_never_gives_a_wrong_sample(sound):
         try:
             saved = cslearn.decompress(data, salvage=True)
         except DamagedError:
-            assert not data.startswith(sound[: len(sound) - len(blocks_of(sound))])
+            assert not data.startswith(sound[: head.read_head(sound).stop])
             continue
         for original, channel in zip(ORIGINAL.channels, saved.channels, strict=True):
             assert (channel.samples == original.samples)[~channel.missing].all()
@@ -101,7 +99,7 @@ def test_blocks_that_changed_places_are_noticed():
     half = len(blocks) // 2
     assert len(set(map(len, unpack(data).streams[0].blocks))) == 1
     with pytest.raises(DamagedError, match="Block 1"):
-        cslearn.decompress(data.removesuffix(blocks) + blocks[half:] + blocks[:half])
+        cslearn.decompress(data.replace(blocks, blocks[half:] + blocks[:half]))
 
 
 def test_a_stretch_needs_only_its_own_blocks(sound):
@@ -131,7 +129,7 @@ CLAIMS = {
         bytes(Writer().raw(b"\0\0").unsigned(2**23)) + bytes(2**23), True
     ),
     "header": lambda sound: bytes(Writer().raw(b"CSL\1").unsigned(2**40)) + bytes(9),
-    "inflated header": lambda sound: with_checksum(bytes(container.MOST_HEADER_BYTES + 1), deflate=True),
+    "inflated header": lambda sound: with_checksum(bytes(head.MOST_HEADER_BYTES + 1), deflate=True),
 }
 
 

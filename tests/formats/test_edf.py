@@ -10,7 +10,7 @@ import pytest
 import synthetic
 
 from cslearn import Annotation, Channel, CslearnError, CslearnWarning, Recording, read, write
-from cslearn.formats.edf import reader, writer
+from cslearn.formats.edf import records, writer
 
 pytestmark = pytest.mark.filterwarnings("error::cslearn.CslearnWarning")
 
@@ -54,13 +54,13 @@ def made_by_the_library(path, kind=pyedflib.FILETYPE_EDFPLUS, top=2**15):
     ],
 )
 def test_a_file_of_the_library_is_read_and_written_back_whole(tmp_path, monkeypatch, name, kind, top):
-    monkeypatch.setattr(reader, "PIECE", 500)
+    monkeypatch.setattr(records, "PIECE", 500)
     monkeypatch.setattr(writer, "PIECE", 500)
     source, copy = made_by_the_library(tmp_path / name, kind, top), tmp_path / f"copy{name}"
     recording = read(source)
     assert_same_values(recording, source)
     assert recording.start == START
-    write(recording, copy)
+    write(replace(recording), copy)  # without its original bytes
     assert read(copy) == recording
     assert copy.read_bytes()[:184] == source.read_bytes()[:184]  # the patient, the recording and the start
     with pyedflib.EdfReader(str(source)) as one, pyedflib.EdfReader(str(copy)) as other:
@@ -89,17 +89,17 @@ def test_a_header_from_the_wild_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (lambda data: data[:-1], "holds 3 of its 4 data records"),
+        (lambda data: data[:1030], "ends inside its first data record"),
         (lambda data: data[:300], "ends inside its header"),
         (lambda data: b"time,x\n" + data, "does not begin as an EDF"),
-        (lambda data: data.replace(b"-3276.8", b"abcdefg"), "physical min"),
-        (lambda data: data.replace(b"EDF+C", b"EDF+D").replace(b"+3\x14\x14", b"+1\x14\x14"), "overlap"),
+        (lambda data: data.replace(b"200     25 ", b"many    25 "), "how many samples"),
+        (lambda data: data.replace(b"+3\x14\x14" + bytes(7), b"+20000000\x14\x14"), "past the limit"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_cause(tmp_path, harm, message):
     path = made_by_the_library(tmp_path / "a.edf")
     path.write_bytes(harm(path.read_bytes()))
-    with pytest.raises(CslearnError, match=f"a.edf.*{message}"):
+    with warnings.catch_warnings(action="ignore"), pytest.raises(CslearnError, match=f"a.edf.*{message}"):
         read(path)
 
 

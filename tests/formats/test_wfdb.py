@@ -82,8 +82,57 @@ def test_an_edited_header_reads_the_same(record, header):
 
 
 def test_absent_fields_take_the_values_of_the_specification(record):
-    (channel,) = read(record("r 1\nr.dat 16\n")).channels
-    assert (channel.rate, channel.gain, channel.unit, channel.bits, len(channel)) == (250, 200, "mV", 16, 4)
+    with pytest.warns(CslearnWarning, match="no gain, so 200 is assumed"):
+        (channel,) = read(record("r 1\nr.dat 16\n")).channels
+    assert (channel.rate, channel.gain, channel.unit, channel.bits, len(channel)) == (250, 200, "mV", 12, 4)
+
+
+@pytest.mark.parametrize(
+    ("form", "counts", "bits"),
+    [(16, (-2048, 2047), 12), (16, (0, 5000), 16), (80, (1, 2), 8), (8, (1, 2), 10)],
+)
+def test_no_resolution_means_12_bits_unless_the_format_or_the_counts_say_otherwise(
+    record, form, counts, bits
+):
+    assert read(record(f"r 1 360\nr.dat {form} 200 0\n", counts)).channels[0].bits == bits
+
+
+def test_an_uncalibrated_signal_stays_so_when_written(record, tmp_path):
+    with pytest.warns(CslearnWarning, match="no gain"):
+        write(read(record("r 1 360\nr.dat 16 0 12\n")), tmp_path / "b.hea")
+    assert "b.dat 212 0(0)/mV" in (tmp_path / "b.hea").read_text()
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        *("09:49:17 05/05/2020", "05-May-2020 09:49:17", "09:49:17 5-MAY-2020", "2020-05-05 9:49:17"),
+        *("2020-05-05T09:49:17", "09:49:17.000 05.05.2020"),
+    ],
+)
+def test_a_start_is_read_in_either_order_and_any_usual_spelling(record, start):
+    assert read(record(HEADER.replace("360 4", f"360 4 {start}"))).start == dt.datetime(2020, 5, 5, 9, 49, 17)
+
+
+def test_an_impossible_date_costs_only_itself(record):
+    with pytest.warns(CslearnWarning, match="start date"):
+        assert read(record(HEADER.replace("360 4", "360 4 09:49:17 31/02/2020"))).start == dt.time(9, 49, 17)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        HEADER.replace("r 1", "beats/r 1").replace("r.dat", "beats/r.dat"),
+        HEADER.replace("r 1", "data/100 1").replace("r.dat", "data/r.dat"),
+        HEADER.replace("r 1", "/home/me/r 1").replace("r.dat", "/home/me/r.dat"),
+        HEADER.replace("r.dat", "C:\\ecg\\r.dat"),
+        HEADER.replace("360 4", "360,0 4.0").replace("200(", "200,0("),
+        HEADER.replace("12 0 0 0 0", "12.0 0 nan 1.5e3 0"),
+        HEADER.replace("12 0 0 0 0", "12"),
+    ],
+)
+def test_one_odd_field_does_not_refuse_a_record(record, header):
+    assert read(record(header)) == read(record(HEADER))
 
 
 def test_segments_are_joined_with_their_gaps_and_their_own_gains(record):
@@ -107,7 +156,13 @@ def test_segments_are_joined_with_their_gaps_and_their_own_gains(record):
         ("r.dat", "other.dat", "needs the signal file other.dat"),
         ("r.dat", "../r.dat", "outside its folder"),
         ("r.dat 16", "r.dat 17", "sample format"),
+        ("r.dat", "/elsewhere/other.dat", "outside its folder"),
         ("4\nr.dat 16", f"{10**15}\n~ 0", "past the limit"),
+        ("4\nr.dat 16", "4000000000\n~ 0", "past the limit"),
+        ("r 1 360 4\n", "r/1 1 360\n~ 4000000000\n", "holds no samples"),
+        ("r 1", "r 500000", "500,000 signals, past the limit"),
+        ("r 1 360 4\n", "r/500000 1 360\n~ 1\n", "500,000 segments, past the limit"),
+        pytest.param("# G", "#" + "7" * 2**22, "past the limit", id="long comment"),
     ],
 )
 def test_a_faulty_header_is_refused_with_its_cause(record, old, new, message):
@@ -151,5 +206,6 @@ def test_the_lowest_count_is_not_taken_for_a_missing_sample(tmp_path):
 
 def test_any_file_name_gives_a_record_that_the_library_opens(tmp_path):
     for seed, name in enumerate(["Zoë 1.hea", "Zoe 1.hea"]):
-        write(Recording((synthetic.ecg(1, seed=seed),)), tmp_path / name)
+        with pytest.warns(CslearnWarning, match="only letters, digits and _"):
+            write(Recording((synthetic.ecg(1, seed=seed),)), tmp_path / name)
     np.testing.assert_array_equal(reference(tmp_path / "Zoë 1.hea").e_p_signal, [synthetic.ecg(1).physical()])

@@ -4,30 +4,44 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-import numpy as np
-
 from cslearn.formats.edf.header import decode
 from cslearn.recording import Annotation, Channel
+from cslearn.recording.counts import runs_of
 
-_LIST = re.compile(rb"([+-][0-9]+\.?[0-9]*)(?:\x15([0-9]+\.?[0-9]*)?)?\x14(.*)", re.DOTALL)
+_NUMBER = rb"[0-9]{1,20}(?:[.,][0-9]{0,40})?"
+_LIST = re.compile(rb"([+-]?%b)(?:\x15\+?(%b)?)?\x14(.*)" % (_NUMBER, _NUMBER), re.DOTALL)
+_STAMP = re.compile(rb"([+-]?%b)(?:\x15[0-9.]*)?\x14\x14" % _NUMBER)
 # EDF has no value for a missing sample and holds whole records only. These texts mark the filler.
 _MISSING, _PADDING = "Missing samples", "Padding after the last sample"
-_MARK = re.compile(rf"({_MISSING}|{_PADDING}) \((?:all signals|signal ([1-9][0-9]*))\)")
+_MARK = re.compile(rf"({_MISSING}|{_PADDING}) \((?:all signals|signal ([1-9][0-9]{{0,3}}))\)")
 _DECIMALS = 7  # EDF libraries count time in 100 ns
 
 Entry = tuple[Decimal, float | None, list[str]]
 
 
-def parse_lists(data: bytes) -> list[Entry]:
-    """Return each list's onset, duration and texts. Raises ValueError for a malformed one."""
-    entries = []
-    for item in filter(None, data.rstrip(b"\0 ").split(b"\0")):
-        match = _LIST.fullmatch(item)
-        if match is None:
-            raise ValueError("malformed annotation")
-        texts = [decode(text) for text in match[3].split(b"\x14") if text]
-        entries.append((Decimal(match[1].decode()), float(match[2]) if match[2] else None, texts))
-    return entries
+def parse_lists(data: bytes) -> tuple[list[Entry], int]:
+    """Return each sound list's onset, duration and texts, and how many are malformed."""
+    matches = [_LIST.fullmatch(item) for item in data.rstrip(b"\0 ").split(b"\0") if item.strip(b" ")]
+    entries = [
+        (Decimal(_point(match[1])), float(_point(match[2])) if match[2] else None, _texts(match[3]))
+        for match in matches
+        if match
+    ]
+    return entries, len(matches) - len(entries)
+
+
+def _point(number: bytes) -> str:
+    return number.decode().replace(",", ".")
+
+
+def _texts(data: bytes) -> list[str]:
+    return [decode(text) for text in data.split(b"\x14") if text]
+
+
+def record_time(data: bytes) -> Decimal | None:
+    """Return the time of the empty annotation that begins a record's first annotation signal."""
+    match = _STAMP.match(data)
+    return Decimal(_point(match[1])) if match else None
 
 
 def format_list(onset: Decimal, duration: float | None = None, text: str = "") -> bytes:
@@ -41,8 +55,7 @@ def filler_marks(channels: Sequence[Channel], stored_lengths: Sequence[int]) -> 
     """Describe each channel's gaps, and its padding up to the stored length."""
     marks: dict[tuple[float, float, str], list[int]] = {}
     for number, (channel, stored) in enumerate(zip(channels, stored_lengths, strict=True), 1):
-        edges = np.flatnonzero(np.diff(channel.missing, prepend=False, append=False))
-        spans = [(start, stop, _MISSING) for start, stop in edges.reshape(-1, 2).tolist()]
+        spans = [(start, stop, _MISSING) for start, stop in runs_of(channel.missing)]
         spans += [(len(channel), stored, _PADDING)] if stored > len(channel) else []
         for start, stop, kind in spans:
             onset, duration = (round(count / channel.rate, _DECIMALS) for count in (start, stop - start))
@@ -56,7 +69,9 @@ def filler_marks(channels: Sequence[Channel], stored_lengths: Sequence[int]) -> 
 
 def apply_marks(channels: list[Channel], notes: list[Annotation]) -> tuple[list[Channel], list[Annotation]]:
     """Undo `filler_marks`, and return the channels with the annotations that remain."""
-    lengths, remaining = [len(channel) for channel in channels], []
+    remaining = []
+    ends: dict[int | None, tuple[float, float]] = {}
+    gaps: dict[int | None, list[tuple[float, float]]] = {}
     for note in notes:
         match = _MARK.fullmatch(note.text)
         if (
@@ -66,13 +81,18 @@ def apply_marks(channels: list[Channel], notes: list[Annotation]) -> tuple[list[
         ):
             remaining.append(note)
             continue
-        for index in [int(match[2]) - 1] if match[2] else range(len(channels)):
-            channel = channels[index]
-            start, stop = (
-                max(0, round(at * channel.rate)) for at in (note.onset, note.onset + (note.duration or 0))
-            )
-            if match[1] == _PADDING and stop >= len(channel):
-                lengths[index] = start
-            else:
-                channel.samples[start:stop], channel.missing[start:stop] = 0, True
-    return [channel.cut(0, length) for channel, length in zip(channels, lengths, strict=True)], remaining
+        index, span = int(match[2]) - 1 if match[2] else None, (note.onset, note.onset + (note.duration or 0))
+        if match[1] == _PADDING:
+            ends[index] = span
+        else:
+            gaps.setdefault(index, []).append(span)
+    cut = []
+    for index, channel in enumerate(channels):
+        done = 0  # so that marks which overlap cost no more than one
+        for span in sorted([*gaps.get(None, ()), *gaps.get(index, ())]):
+            start, stop = (max(done, round(at * channel.rate)) for at in span)
+            present = ~channel.missing[start:stop]
+            channel.samples[start:stop][present], channel.missing[start:stop], done = 0, True, stop
+        start, stop = (round(at * channel.rate) for at in ends.get(index) or ends.get(None) or (0, -1))
+        cut.append(channel.cut(0, max(start, 0)) if stop >= len(channel) else channel)
+    return cut, remaining

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -35,12 +37,14 @@ SIGNAL_FIELDS = {
     "samples": 8,
     "reserved": 32,
 }
+DISCONTINUOUS = "edf.discontinuous"  # the key of a recording whose file left its pauses out
 ANNOTATION_LABELS = {2: "EDF Annotations", 3: "BDF Annotations"}  # by the bytes of a sample
 VERSIONS = {2: "0", 3: "\xffBIOSEMI"}
 UNKNOWN_PATIENT, UNKNOWN_RECORDING = "X X X X", "Startdate X X X X"
 # A unit that the standard's ASCII cannot spell is kept after this, in the signal's reserved field.
 EXACT_UNIT = "unit="
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+LONG_DATE = re.compile(r"Startdate ([0-9]{1,2})-(\w{2,5})\.?-([0-9]{4})", re.IGNORECASE)
 # Two digits cover these years. The first day also stands for an unknown date.
 YEARS = range(1985, 2085)
 
@@ -95,13 +99,19 @@ def decode(data: bytes) -> str:
 
 def parse_start(fields: Fields) -> dt.datetime | dt.time | None:
     """Return the start to the second. Raises ValueError for an impossible one."""
-    hour, minute, second = map(int, re.findall(r"[0-9]+", fields["time"]))
-    time = dt.time(hour, minute, second)
-    if long := re.match(r"Startdate ([0-9]{2})-([A-Z]{3})-([0-9]{4})", fields["recording"], re.IGNORECASE):
-        return dt.datetime.combine(
-            dt.date(int(long[3]), MONTHS.index(long[2].upper()) + 1, int(long[1])), time
-        )
-    if fields["recording"].startswith("Startdate X") or fields["date"] == "01.01.85":
+    hour, minute, second = _three_numbers(fields["time"])
+    time = dt.time(hour, minute, 59 if second == 60 else second)
+    if long := LONG_DATE.match(fields["recording"]):
+        with suppress(ValueError):  # a month in another language, for one
+            return dt.datetime.combine(
+                dt.date(int(long[3]), MONTHS.index(long[2].upper()) + 1, int(long[1])), time
+            )
+    if not re.search("[1-9]", fields["date"]) or (fields["date"] == "01.01.85" and not long):
         return None if time == dt.time() else time
-    day, month, year = map(int, re.findall(r"[0-9]+", fields["date"]))
-    return dt.datetime.combine(dt.date(YEARS.start + (year - YEARS.start) % 100, month, day), time)
+    day, month, year = _three_numbers(fields["date"].replace("yy", long[3][2:] if long else ""))
+    year = int(long[3]) if long and int(long[3]) % 100 == year else YEARS.start + (year - YEARS.start) % 100
+    return dt.datetime.combine(dt.date(year, month, day), time)
+
+
+def _three_numbers(text: str) -> Iterator[int]:
+    return map(int, re.findall(r"[0-9]{1,2}", text))

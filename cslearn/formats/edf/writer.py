@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+from collections import defaultdict
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from cslearn.formats.wfdb.packing import pack
 from cslearn.recording import Annotation, Channel, Recording
 from cslearn.runtime.errors import CslearnError, warn
 
+_ANNOTATION_BYTES = 1 << 26  # that any file may spend on keeping annotations in their own records
 _PLUS_PATIENT = re.compile(rf"\S+ [MFX] (X|[0-3][0-9]-({'|'.join(edf.MONTHS)})-[0-9]{{4}}) \S.*")
 _PLUS_RECORDING = re.compile(r"Startdate X \S+ \S+ \S.*")
 
@@ -28,20 +30,20 @@ def write(recording: Recording, path: Path) -> None:
     duration, sizes, count = fit_records(channels, path)
     ranges = [fit_range(channel, 8 * width, path) for channel in channels]
     marks = filler_marks(channels, [size * count for size in sizes])
-    _warn_of_filler(channels, [size * count for size in sizes], path)
     start = recording.start
     delay = Decimal(start.microsecond if start else 0).scaleb(-6)
-    notes = [_annotation(note, delay, path) for note in (*recording.annotations, *marks)]
+    notes = [*recording.annotations, *marks]
+    kept = _kept_records(recording, sizes, count)
+    _warn_of_filler(channels, sizes, count, len(kept), path)
     fields, plus = _file_fields(recording, bool(notes or delay), path)
-    fields |= {"records": str(count), "duration": duration}
-    fields["variant"] = {2: "EDF+C", 3: "BDF+C"}[width] if plus else {2: "", 3: "24BIT"}[width]
+    fields |= {"records": str(len(kept)), "duration": duration}
+    variant = f"{'EDF' if width == 2 else 'BDF'}+{'C' if len(kept) == count else 'D'}"
+    fields["variant"] = variant if plus else {2: "", 3: "24BIT"}[width]
     signals = [_signal_fields(*parts, path) for parts in zip(channels, ranges, sizes, strict=True)]
 
-    # Annotations are dealt out evenly, so that a cluster of them does not widen every record.
-    share = -(-len(notes) // count)
-    dealt = [b"".join(notes[first : first + share]) for first in range(0, len(notes), share or 1)]
+    dealt = _deal(notes, kept * float(duration), delay, width * sum(sizes), path)
     longest_stamp = len(f"+{count * math.ceil(float(duration))}.123456\x14\x14\0")
-    room = -(-(longest_stamp + max(map(len, dealt), default=0)) // width)
+    room = -(-(longest_stamp + max(map(len, dealt.values()), default=0)) // width)
     if plus:
         limits = {"digital_min": str(-(1 << 8 * width - 1)), "digital_max": str((1 << 8 * width - 1) - 1)}
         limits |= {"physical_min": "-1", "physical_max": "1"}
@@ -50,17 +52,15 @@ def write(recording: Recording, path: Path) -> None:
     step = max(1, PIECE // (sum(sizes) + room))
     with path.open("wb") as file:
         file.write(bytes(edf.Header(width, fields, signals)))
-        for first in range(0, count, step):
-            records = range(first, min(count, first + step))
+        for first in range(0, len(kept), step):
+            records = kept[first : first + step]
             parts = [
                 pack(_digital(*part, records), 8 * width)
                 for part in zip(channels, ranges, sizes, strict=True)
             ]
             if plus:
-                stamps = (format_list(delay + number * Decimal(duration)) for number in records)
-                lists = (
-                    stamp + b"".join(dealt[at : at + 1]) for at, stamp in zip(records, stamps, strict=True)
-                )
+                stamps = (format_list(delay + number * Decimal(duration)) for number in records.tolist())
+                lists = (stamp + dealt.get(at, b"") for at, stamp in enumerate(stamps, first))
                 parts.append(b"".join(item.ljust(room * width, b"\0") for item in lists))
             file.write(
                 np.hstack(
@@ -73,11 +73,44 @@ def write(recording: Recording, path: Path) -> None:
     warn_of_losses(recording, path, holds=("start time", "annotations", "edf"), also=lost)
 
 
-def _digital(channel: Channel, stored: Range, size: int, records: range) -> NDArray[np.int32]:
-    piece = channel.cut(records.start * size, records.stop * size)
+def _kept_records(recording: Recording, sizes: list[int], count: int) -> NDArray[np.int64]:
+    """Leave out the records within pauses, if the recording came from a file that did."""
+    filled = np.full(count, edf.DISCONTINUOUS not in recording.header)
+    filled[[0, -1]] = True
+    for channel, size in zip(recording.channels, sizes, strict=True) if not filled.all() else ():
+        whole = len(channel) // size
+        filled[:whole] |= ~channel.missing[: whole * size].reshape(whole, size).all(axis=1)
+        filled[whole : whole + 1] = True
+    return np.flatnonzero(filled)
+
+
+def _deal(
+    notes: list[Annotation], starts: NDArray[np.float64], delay: Decimal, record_bytes: int, path: Path
+) -> dict[int, bytes]:
+    """Put each annotation in the data record in which it begins, as the standard asks."""
+    lists = [_annotation(note, delay, path) for note in notes]
+    homes = np.maximum(np.searchsorted(starts, [note.onset for note in notes], side="right") - 1, 0)
+    # Every record is as wide as the fullest, so one cluster could make a long file many times larger.
+    most = max(record_bytes, _ANNOTATION_BYTES // len(starts), 2 * sum(map(len, lists)) // len(starts))
+    dealt: dict[int, bytearray] = defaultdict(bytearray)
+    place, moved = 0, 0  # `place` goes on past the last record, to the first again
+    for index in np.argsort(homes, kind="stable").tolist():
+        place = max(place, int(homes[index]))
+        while len(dealt[record := place % len(starts)]) >= most:
+            place += 1
+        dealt[record] += lists[index]
+        moved += record != homes[index]
+    if moved:
+        warn(f"{path.name} holds {moved} annotations in other data records than their own, which are full.")
+    return {record: bytes(data) for record, data in dealt.items()}
+
+
+def _digital(channel: Channel, stored: Range, size: int, records: NDArray[np.int64]) -> NDArray[np.int32]:
+    places = (records[:, None] * size + np.arange(size)).ravel()
+    places = places[: np.searchsorted(places, len(channel))]
     digital = np.full(len(records) * size, stored.digital[0], np.int32)
-    values = np.rint((piece.samples.astype(np.int64) - stored.shift) / stored.step)
-    digital[: len(piece)] = np.where(piece.missing, stored.digital[0], values)
+    values = np.rint((channel.samples[places].astype(np.int64) - stored.shift) / stored.step)
+    digital[: len(places)] = np.where(channel.missing[places], stored.digital[0], values)
     return digital
 
 
@@ -89,9 +122,13 @@ def _annotation(note: Annotation, delay: Decimal, path: Path) -> bytes:
     return format_list(Decimal(repr(float(note.onset))) + delay, note.duration, note.text)
 
 
-def _warn_of_filler(channels: tuple[Channel, ...], stored_lengths: list[int], path: Path) -> None:
-    missing = sum(int(np.count_nonzero(channel.missing)) for channel in channels)
-    padding = sum(stored_lengths) - sum(map(len, channels))
+def _warn_of_filler(
+    channels: tuple[Channel, ...], sizes: list[int], count: int, kept: int, path: Path
+) -> None:
+    missing = sum(int(np.count_nonzero(channel.missing)) for channel in channels) - (count - kept) * sum(
+        sizes
+    )
+    padding = count * sum(sizes) - sum(map(len, channels))
     marked = "at the digital minimum, marked by annotations that cslearn reads back"
     if missing:
         warn(f"{path.name} has no value for missing samples, so {missing:,} are stored {marked}.")

@@ -56,14 +56,22 @@ def unpack(data: bytes, sample_format: int) -> NDArray[np.int32]:
 
 
 def pack(counts: NDArray[np.int32], sample_format: int) -> bytes:
-    """Encode counts in format 212, 16, 24 or 32."""
+    """Undo `unpack`."""
+    if sample_format in _PLAIN:
+        shift = missing_value(sample_format) if sample_format in _OFFSET_BINARY else 0
+        return (counts - shift).astype(_PLAIN[sample_format]).tobytes()
     if sample_format == 24:
         return counts.astype("<i4").view("u1").reshape(-1, 4)[:, :3].tobytes()
     if sample_format == 212:
         first, second = np.pad(counts, (0, len(counts) % 2)).reshape(-1, 2).T
-        groups = np.stack([first, (first >> 8 & 15) | (second >> 8 & 15) << 4, second], axis=1)
-        return groups.astype("u1").tobytes()[: byte_count(212, len(counts))]
-    return counts.astype(_PLAIN[sample_format]).tobytes()
+        groups = np.stack([first, (first >> 8 & 15) | (second >> 8 & 15) << 4, second], axis=1).astype("u1")
+    else:
+        first, second, third = np.pad(counts & 1023, (0, -len(counts) % 3)).reshape(-1, 3).T
+        if sample_format == 310:
+            groups = (first << 1 | (third & 31) << 11 | second << 17 | third >> 5 << 27).astype("<u4")
+        else:
+            groups = (first | second << 10 | third << 20).astype("<u4")
+    return groups.tobytes()[: byte_count(sample_format, len(counts))]
 
 
 def _groups(data: bytes, word: str, words: int) -> NDArray[np.int32]:

@@ -1,20 +1,23 @@
 """Reading the signal files of one WFDB segment."""
 
 import itertools
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.formats.limits import PIECE, refuse_oversized
+from cslearn.formats.limits import PIECE, refuse_unfounded
+from cslearn.formats.losses import some_of
 from cslearn.formats.wfdb import packing
-from cslearn.formats.wfdb.header import Header, Signal
+from cslearn.formats.wfdb.header import DEFAULT_GAIN, Header, Signal
 from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError, warn
 
 _DIFFERENCES = 8
 _NULL_FORMAT = 0
+UNCALIBRATED = "wfdb.uncalibrated"
 
 
 def default_zero(offset: float, bits: int) -> int:
@@ -22,9 +25,18 @@ def default_zero(offset: float, bits: int) -> int:
     return int(offset) if offset == 1 << bits - 1 else 0
 
 
+def by_file(header: Header) -> list[list[Signal]]:
+    return [list(group) for _, group in itertools.groupby(header.signals, lambda signal: signal.file)]
+
+
+def signal_files(header: Header) -> set[Path]:
+    paths = (header.path.parent / signal.file for signal in header.signals if signal.format != _NULL_FORMAT)
+    return {path for path in set(paths) if os.path.isfile(path)}
+
+
 def read_channels(header: Header, frames: int | None) -> list[Channel]:
     """Read every signal at its own rate. Without `frames`, the files' sizes give the length."""
-    files = [list(group) for _, group in itertools.groupby(header.signals, lambda signal: signal.file)]
+    files = by_file(header)
     held = {
         signals[0].file: _frames_held(header, signals)
         for signals in files
@@ -37,7 +49,8 @@ def read_channels(header: Header, frames: int | None) -> list[Channel]:
                 f"{header.path} promises {frames} frames, but {file} holds {count}. "
                 "Copy it again, or correct the length in the header."
             )
-    refuse_oversized(header.path, frames * sum(signal.per_frame for signal in header.signals))
+    size = sum(path.stat().st_size for path in signal_files(header))
+    refuse_unfounded(header.path, frames * sum(signal.per_frame for signal in header.signals), size)
     channels, unsound = [], []
     for signals in files:
         for signal, counts in zip(signals, _read_file(header, signals, frames), strict=True):
@@ -45,7 +58,7 @@ def read_channels(header: Header, frames: int | None) -> list[Channel]:
                 unsound.append(signal.name)
             channels.append(_channel(signal, counts, header.frame_rate))
     if unsound:
-        warn(f"{header.path}: the checksum of {', '.join(unsound)} does not match the samples.")
+        warn(f"{header.path}: the checksum of {some_of(unsound)} does not match the samples.")
     return channels
 
 
@@ -55,26 +68,37 @@ def _channel(signal: Signal, counts: NDArray[np.int32], frame_rate: float) -> Ch
         missing[:] = True
     elif signal.format != _DIFFERENCES and counts.min(initial=0) == packing.missing_value(signal.format):
         missing = counts == packing.missing_value(signal.format)
-    if signal.skew:
+    if signal.skew and signal.format != _NULL_FORMAT:
         skew = signal.skew * signal.per_frame
         counts, missing = np.roll(counts, -skew), np.roll(missing, -skew)
         missing[-skew:] = True
-    counts[missing] = 0
-    bits = signal.bits or (10 if signal.format == _DIFFERENCES else packing.BITS.get(signal.format, 12))
+    if signal.format != _NULL_FORMAT:
+        counts[missing] = 0
+    bits = signal.bits or _default_bits(signal.format, counts[~missing])
     fields = (
         {} if signal.zero == default_zero(signal.baseline, max(bits, 1)) else {"wfdb.zero": str(signal.zero)}
     )
     rate = frame_rate * signal.per_frame
-    return Channel(
-        signal.name, counts, rate, signal.gain, signal.baseline, signal.unit, bits, missing, fields
-    )
+    if not signal.gain and signal.format != _NULL_FORMAT:
+        fields[UNCALIBRATED] = ""
+    gain = signal.gain or DEFAULT_GAIN
+    return Channel(signal.name, counts, rate, gain, signal.baseline, signal.unit, bits, missing, fields)
+
+
+def _default_bits(sample_format: int, counts: NDArray[np.int32]) -> int:
+    """The specification's 12 bits (10 for differences, fewer in narrow formats), unless counts need more."""
+    span = (int(counts.max()) - int(counts.min())).bit_length() if counts.size else 0
+    if sample_format == _DIFFERENCES:
+        return max(10, span)
+    width = packing.BITS.get(sample_format, 12)
+    return min(12, width) if span <= 12 else width
 
 
 def _frames_held(header: Header, signals: list[Signal]) -> int:
     first, path = signals[0], header.path.parent / signals[0].file
     if first.format not in packing.BITS or any(signal.format != first.format for signal in signals):
         raise CslearnError(f"{header.path} gives {first.file} a sample format that WFDB does not define.")
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise CslearnError(f"{header.path} needs the signal file {first.file}. Put it beside the header.")
     if first.format not in packing.FLAC:
         samples = packing.sample_count(first.format, max(0, path.stat().st_size - first.byte_offset))

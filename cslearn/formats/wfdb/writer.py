@@ -1,21 +1,25 @@
-"""Writing a WFDB record: a header and one signal file."""
+"""Writing a WFDB record: a header, one signal file, and its annotation files."""
 
 import datetime as dt
 import math
 import re
 import zlib
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.formats import originals
 from cslearn.formats.limits import PIECE
 from cslearn.formats.losses import in_ascii, some_of, warn_of_losses
 from cslearn.formats.rates import common_rate
-from cslearn.formats.wfdb import packing
-from cslearn.formats.wfdb.signals import default_zero
+from cslearn.formats.wfdb import annotations, packing
+from cslearn.formats.wfdb.companions import is_companion
+from cslearn.formats.wfdb.header import DEFAULT_GAIN
+from cslearn.formats.wfdb.signals import UNCALIBRATED, default_zero
 from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError, warn
 
@@ -26,6 +30,7 @@ _LARGEST_SCALE = 1 << 16
 _EXACT = 1e-6  # of a count; less than this comes from floating point
 # WFDB takes a blank unit for millivolts. PhysioNet writes this for "no unit".
 _NO_UNIT = "NU"
+_FINEST_TICKS = 10_000.0  # a second
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,10 @@ def write(recording: Recording, path: Path) -> None:
     bits = max(max(signal.peak.bit_length() + 1, signal.channel.bits) for signal in signals)
     sample_format = next(number for number in _FORMATS if packing.BITS[number] >= bits)
     name = re.sub(r"[^A-Za-z0-9_-]", "_", in_ascii(path.stem))
+    if re.search(r"[^A-Za-z0-9_]", path.stem):
+        warn(
+            f"WFDB allows only letters, digits and _ in a record's name, so some programs refuse {path.name}."
+        )
     if name != path.stem:
         # Two headers whose names differ only in other letters must not share a signal file.
         name += f"_{zlib.crc32(path.stem.encode(errors='surrogatepass')):08x}"
@@ -78,7 +87,38 @@ def write(recording: Recording, path: Path) -> None:
     lines += [f"# {line}" for comment in recording.comments for line in comment.splitlines() or [""]]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
     zone = ["time zone"] if recording.start is not None and recording.start.tzinfo else []
-    warn_of_losses(recording, path, holds=("start time", "comments", "wfdb"), also=zone)
+    holds = ["start time", "comments", "wfdb"]
+    if _write_companions(recording, path, frame_rate):
+        holds.append("annotations")
+    warn_of_losses(recording, path, holds=holds, also=zone)
+
+
+def _write_companions(recording: Recording, path: Path, frame_rate: float) -> bool:
+    """Write the annotation files under the record's new name, and tell whether they hold all annotations."""
+    by_annotator = defaultdict(list)
+    for note in recording.annotations:
+        by_annotator[note.annotator].append(note)
+    if original := recording.original:
+        for file in (original.without_signals() or replace(original, files=())).files:
+            name = PurePosixPath(file.name)
+            own = name.stem == PurePosixPath(original.name).stem
+            target = path.with_suffix(name.suffix) if own else path.with_name(name.name)
+            if not target.exists():
+                target.write_bytes(b"".join(originals.contents(file, original, recording)))
+                if own:
+                    by_annotator.pop(name.suffix[1:], None)
+    for annotator in [
+        name for name in by_annotator if re.fullmatch(r"[\w-]+", name) and is_companion(f"a.{name}")
+    ]:
+        notes = by_annotator.pop(annotator)
+        # Ticks finer than frames where the times lie between those, as they do for a signal of a higher rate.
+        onsets = np.array([note.onset for note in notes])
+        rates = (frame_rate, *sorted({channel.rate for channel in recording.channels}), _FINEST_TICKS)
+        rate = next((r for r in rates if np.allclose(onsets * r, np.rint(onsets * r), 0, 1e-3)), rates[-1])
+        path.with_suffix(f".{annotator}").write_bytes(
+            annotations.encode(notes, rate, state_rate=rate != frame_rate)
+        )
+    return not by_annotator
 
 
 def _frame(recording: Recording) -> tuple[float, list[int]]:
@@ -134,7 +174,9 @@ def _signal_fields(signal: _Signal, sample_format: int, checksum: int, path: Pat
         zero = str(default_zero(baseline, bits))
     layout = f"{sample_format}x{signal.per_frame}" if signal.per_frame > 1 else sample_format
     initial = signal.frames(0, 1, packing.missing_value(sample_format))[0, 0]
-    scale = f"{_number(channel.gain * signal.scale)}({baseline})/{unit}"
+    gain = channel.gain * signal.scale
+    uncalibrated = UNCALIBRATED in channel.header and gain == DEFAULT_GAIN
+    scale = f"{_number(0 if uncalibrated else gain)}({baseline})/{unit}"
     return f"{layout} {scale} {bits} {zero} {initial} {(checksum + 2**15) % 2**16 - 2**15} 0 {name}"
 
 

@@ -1,0 +1,61 @@
+"""The files that are named as a WFDB record and lie beside it: its annotations, and their like."""
+
+import os
+import re
+import time
+from collections import defaultdict
+from collections.abc import Collection
+from functools import lru_cache
+from pathlib import Path
+
+from cslearn.formats.wfdb import annotations
+from cslearn.recording import Annotation
+from cslearn.recording.original import Basis, OriginalFile
+from cslearn.runtime.errors import warn
+
+# Recordings of their own, and what people and programs make from a record.
+_OTHER_KINDS = re.compile(
+    r"hea|dat|mat|info|edf|bdf|rec|gdf|xdf|set|fdt|vhdr|vmrk|eeg|dcm|wav|flac|np[yz]|h5|hdf5?|parquet|[ct]sv"
+    r"|xlsx?|json|xml|csl|packets|zip|gz|bz2|xz|7z|tar|png|jpe?g|svg|gif|tiff?|pdf|html?|docx?|md|log"
+    r"|py|ipynb|m|sh|ya?ml|pkl|pt2?|onnx|ckpt|safetensors",
+    re.IGNORECASE,
+)
+USUAL_ANNOTATORS = ("atr", "qrs", "ari", "ecg", "fqrs", "st", "apn")
+_SETTLED = 2.0  # seconds, the coarsest clock of any file system
+
+
+def is_companion(name: str) -> bool:
+    """Tell by its extension whether a file that is named as a record belongs to it."""
+    extension = Path(name).suffix[1:]
+    return bool(extension) and not _OTHER_KINDS.fullmatch(extension)
+
+
+def companions(header: Path, signal_files: Collection[Path] = ()) -> list[Path]:
+    """List the files that belong to a header without being named in it."""
+    try:
+        folder, changed = os.path.abspath(header.parent), header.parent.stat().st_mtime
+        # Data sets keep 100,000 files in one folder, which must not be listed again for each record.
+        names = (_by_stem if time.time() - changed > _SETTLED else _by_stem.__wrapped__)(folder, changed)
+    except OSError:  # a folder that may be entered, but not listed
+        names = {header.stem: [f"{header.stem}.{annotator}" for annotator in USUAL_ANNOTATORS]}
+    found = (header.with_name(name) for name in names.get(header.stem, ()) if is_companion(name))
+    return sorted(path for path in found if path not in signal_files and path.is_file())
+
+
+def read_companion(path: Path, frame_rate: float) -> tuple[OriginalFile, list[Annotation]]:
+    """Return how to keep a file, and its annotations if it holds any."""
+    with path.open("rb") as file:
+        decoded = annotations.decode(file.read(annotations.MOST_BYTES + 2), path.suffix[1:], frame_rate)
+    if decoded:
+        return OriginalFile(path.name, Basis.ANNOTATIONS, b"", rate=decoded[1]), decoded[0]
+    if path.suffix[1:] in USUAL_ANNOTATORS:
+        warn(f"{path} is cut, damaged or too large to read as annotations, so it is only kept as it is.")
+    return OriginalFile(path.name, Basis.NOTHING, b""), []
+
+
+@lru_cache(4)
+def _by_stem(folder: str, changed: float) -> dict[str, list[str]]:
+    names = defaultdict(list)
+    for name in os.listdir(folder):
+        names[name.rpartition(".")[0]].append(name)
+    return dict(names)
