@@ -1,13 +1,14 @@
 """Learned compressive-sensing codecs for physiological signals. See docs/api.md."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import os
+from typing import TYPE_CHECKING
 
 from cslearn.runtime import __version__ as __version__
+from cslearn.runtime.lazy import lazy_names
 from cslearn.runtime.old_names import forward_old_names
 
 if TYPE_CHECKING:
-    from cslearn.api import compress, decompress
+    from cslearn.api import Run, compress, decompress, train
     from cslearn.codecs.base import Codec
     from cslearn.codecs.layered import LayeredCodec
     from cslearn.codecs.registry import load_model
@@ -28,6 +29,7 @@ __all__ = [
     "DamagedError",
     "LayeredCodec",
     "Recording",
+    "Run",
     "StreamDecoder",
     "Target",
     "compress",
@@ -36,14 +38,20 @@ __all__ = [
     "encode_integers",
     "load_model",
     "read",
+    "train",
     "write",
 ]
 
 forward_old_names()
 
-# Names are imported on first use, so that `cslearn --help` starts at once.
+# An idle OpenMP thread spins for milliseconds. Beside another busy process it holds the core that its own
+# partner needs, and every small operation then waits for the scheduler. These count only before torch loads.
+if "OMP_WAIT_POLICY" not in os.environ:
+    os.environ.setdefault("GOMP_SPINCOUNT", "1000")
+    os.environ.setdefault("KMP_BLOCKTIME", "0")
+
 _HOMES = {
-    "api": ("compress", "decompress"),
+    "api": ("Run", "compress", "decompress", "train"),
     "codecs.base": ("Codec",),
     "codecs.layered": ("LayeredCodec",),
     "sensor.decoder": ("StreamDecoder",),
@@ -54,13 +62,7 @@ _HOMES = {
     "formats": ("read", "write"),
     "recording": ("Annotation", "Channel", "Recording"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"cslearn.{module}"), name)
-    raise AttributeError(f"module 'cslearn' has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -30,7 +30,8 @@ from cslearn.cli.hydra_app import compose
 from cslearn.data.sets import DataSet
 from cslearn.data.windows import Batch
 from cslearn.training.callbacks import SeedEachEpoch, StopOnFault
-from cslearn.training.run import build_module, quiet_lightning
+from cslearn.training.reporting import quiet_lightning
+from cslearn.training.run import build_module
 from cslearn.training.trainer import build_trainer
 
 STEPS, ROUNDS = 150, 5
@@ -67,11 +68,13 @@ def speed(overrides: list[str]) -> None:
     config = compose("train", [*overrides, *short])
     module, size = build_module(config), config["data"]["batch_size"]
     data = module.data_module(DataSet.from_config(config["data"]), size, 0)
-    ready = [data.on_after_batch_transfer(batch, 0) for batch in data.train_dataloader()]
+    ready = [
+        one._replace(coefficients=module.network.transform(one.windows)) for one in data.train_dataloader()
+    ]
     loader = DataLoader(PerWindow(data.train.samples(), STEPS * size, module.settings), size)
 
     def loop(batches: Iterable[Batch]) -> float:
-        optimiser, started = module.train().configure_optimizers(), time.perf_counter()
+        optimiser, started = module.train().configure_optimizers()["optimizer"], time.perf_counter()
         for batch in batches:
             optimiser.zero_grad()
             module.loss(batch).backward()
@@ -82,7 +85,7 @@ def speed(overrides: list[str]) -> None:
         clock = EpochClock()
         with tempfile.TemporaryDirectory() as logs, quiet_lightning():
             callbacks = [SeedEachEpoch(0), StopOnFault(), clock]
-            trainer = build_trainer(config["trainer"], module.monitor, TensorBoardLogger(logs), callbacks)
+            trainer = build_trainer(config["trainer"], module, [TensorBoardLogger(logs)], callbacks)
             trainer.fit(module, datamodule=data)
         return clock.seconds
 

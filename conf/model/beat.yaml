@@ -18,3 +18,6 @@ learning_rate: 0.006
 batch_size: 1024
 steps: 500  # batches an epoch
 epochs: 10
+
+training_only: [excerpts, seconds, also, noise]
+fine_tuning: {learning_rate: 0.002, excerpts: 32, epochs: 5}  # the defaults under weights=

@@ -16,3 +16,6 @@ flip: 0.15           # share of training windows turned upside down
 batch_size: 128
 steps: 250           # batches an epoch
 epochs: 20
+
+training_only: [noise, sign_rate]
+fine_tuning: {learning_rate: 0.004, sign_rate: 0.0, flip: 0.0, epochs: 8}  # the defaults under weights=

@@ -17,3 +17,6 @@ flip: 0.5            # share of training windows turned upside down
 batch_size: 2048
 steps: 40            # batches an epoch
 epochs: 12           # the first has random input weights; each later one refits them
+
+training_only: [adjustment]
+fine_tuning: {flip: 0.0}  # the defaults under weights=

@@ -20,3 +20,5 @@ sparsity: 0.3
 threshold: 0.7
 isometry: 0.5
 iterations: 1000
+
+training_only: [nonzeros]

@@ -16,6 +16,8 @@ stages: 1            # refiners after the inverse transform
 width: 16
 depth: 1
 
+denoise: false       # learn to take out the noise that `augment` adds; the model is then a filter
+
 start: pca           # pca | random
 pretraining: 0.04    # share of the run spent on one layer at a time
 noise: 0.005         # Gaussian input noise, in standard deviations of the window
@@ -27,3 +29,6 @@ flip: 0.15           # share of training windows turned upside down
 batch_size: 512
 steps: 250           # batches an epoch
 epochs: 20
+
+training_only: [start, pretraining, noise, dropout, l1, l2]
+fine_tuning: {pretraining: 0.0, flip: 0.0, epochs: 12}  # the defaults under weights=

@@ -1,5 +1,5 @@
 # Arguments of Lightning's Trainer; trainer.KEY=VALUE also takes those that are not listed here.
-accelerator: auto   # CUDA where there is one
+accelerator: auto   # CUDA where there is one, else Apple's MPS, else the CPU
 devices: 1
 num_nodes: 1
 strategy: auto

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,17 +18,20 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from cslearn.runtime.config_files import missing_extra
 from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.overrides import interpolated_keys, is_override, key_of, refuse_unread, resolved
 from cslearn.runtime.resources import CONF, conf_folders
 
 Task = Callable[[dict[str, Any], Path], Any]
 
-_PATH_KEYS = ("path", "run_dir", "resume", "weights", "dictionary")
+_PATH_KEYS = ("path", "run_dir", "resume", "weights", "dictionary", "save_dir", "noise_data")
 _HYDRA_FLAGS = (
     *("--help", "--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run", "--multirun"),
     *("--info", "--shell-completion", "--config-path", "--config-name", "--config-dir"),
     "--experimental-rerun",
 )
+_OPEN_GROUPS = ("model", "optimizer", "scheduler", "loss", "augment", "logger", "callbacks", "trainer")
 _KEYWORDS = ("null", "true", "false")
 
 
@@ -42,7 +45,7 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
     The config is resolved to plain values. `--force` stands for `force=true`.
     """
     sweeping = bool({"-m", "--multirun"} & set(arguments))
-    overrides = [_quote(argument, sweeping) for argument in arguments if is_override(argument)]
+    overrides = _for_hydra(config_name, filter(is_override, arguments), sweeping)
     flags = [argument for argument in arguments if not is_override(argument) and argument != "--force"]
     if flags and not flags[0].startswith("-"):
         raise CslearnError(f"{flags[0]} is not an override. Write KEY=VALUE, such as data=mitdb.")
@@ -52,7 +55,7 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
             raise CslearnError(f"{config_name} has no option {flag}. It takes overrides, as in {override}.")
     if "--force" in arguments:
         overrides.append("++force=true")
-    command = hydra.main(str(CONF), config_name, version_base="1.3")(_job(task, sweeping))
+    command = hydra.main(str(CONF), config_name, version_base="1.3")(_job(config_name, task, sweeping))
     argv = [f"cslearn {config_name}", *overrides, *_search_path(), *flags]
     try:
         with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
@@ -65,33 +68,20 @@ def run(config_name: str, arguments: Sequence[str], task: Task) -> None:
 
 def compose(config_name: str, overrides: Sequence[str]) -> dict[str, Any]:
     """Return the config that a command would run with, as plain values."""
-    quoted = [_quote(override, sweeping=False) for override in overrides]
+    quoted = _for_hydra(config_name, overrides, sweeping=False)
     try:
-        return _plain(_compose(config_name, quoted))
+        return _plain(config_name, _compose(config_name, quoted), quoted)
     except (HydraException, OmegaConfBaseException) as error:
         raise _explained(error, config_name, quoted) from error
 
 
-def job_overrides() -> list[str]:
-    """Return the overrides of the job that is running."""
-    return list(HydraConfig.get().overrides.task)
-
-
-def is_override(argument: str) -> bool:
-    return not argument.startswith("-") and ("=" in argument or argument.startswith("~"))
-
-
-def key_of(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
-
-
-def _job(task: Task, sweeping: bool) -> Callable[[DictConfig], Any]:
+def _job(config_name: str, task: Task, sweeping: bool) -> Callable[[DictConfig], Any]:
     def job(config: DictConfig) -> Any:
         run_dir = Path(HydraConfig.get().runtime.output_dir)
         if run_dir.is_relative_to(Path.cwd()):
             run_dir = run_dir.relative_to(Path.cwd())
         try:
-            return task(_plain(config), run_dir)
+            return task(_plain(config_name, config, list(HydraConfig.get().overrides.task)), run_dir)
         except (CslearnError, OSError) as error:
             if sweeping:  # the other jobs go on, and Hydra names the one that failed
                 raise
@@ -114,26 +104,68 @@ def _compose(config_name: str, overrides: Sequence[str]) -> DictConfig:
         GlobalHydra.instance().hydra = running
 
 
-def _plain(config: DictConfig) -> Any:
-    try:
-        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    except OmegaConfBaseException as error:
-        raise CslearnError(f"The config does not resolve: {str(error).splitlines()[0]}") from error
+def _plain(config_name: str, composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
+    if config_name == "train":
+        from cslearn.training.config import prepared
+
+        return prepared(composed, overrides)
+    config, used = resolved(composed), interpolated_keys(composed)
+    added = {key_of(one) for one in overrides if one.startswith("+") and not _is_group(key_of(one))}
+    added = {key for key in added if not key.startswith("model.")}
+    if added and str(config.get("task")).startswith("cslearn."):  # a user's own task may read any key
+        usual: Any = OmegaConf.to_container(
+            _compose(config_name, [one for one in overrides if key_of(one) not in added])
+        )
+        refuse_unread(config, "", usual, used)
+        refuse_unread(config.get("data") or {}, "data.", usual.get("data") or {}, used)
+    for key in {"data.window", "data.batch_size"} & set(map(key_of, overrides)) - used:
+        raise CslearnError(f"{key} is a setting of training. A codec's own is model.{key[len('data.') :]}.")
+    return config
+
+
+def _is_group(key: str) -> bool:
+    return any((folder / key.partition("@")[0]).is_dir() for folder in conf_folders())
 
 
 def _search_path() -> list[str]:
-    return [f"hydra.searchpath=[{_quoted(f'file://{folder}')}]" for folder in conf_folders()[1:]]
+    own = ",".join(_quoted(f"file://{folder}") for folder in conf_folders()[1:])
+    return [f"hydra.searchpath=[{own}]"] if own else []
 
 
 def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
+def _for_hydra(config_name: str, overrides: Iterable[str], sweeping: bool) -> list[str]:
+    spelled = []
+    for override in overrides:
+        if not isinstance(override, str) or not is_override(override):
+            raise CslearnError(f"{override} is not an override. Write KEY=VALUE, such as data=mitdb.")
+        spelled += _train_spelling(override) if config_name == "train" else [override]
+    return [_quote(override, sweeping) for override in spelled]
+
+
+def _train_spelling(override: str) -> list[str]:
+    """Let a group's keys be set without a plus, since its class says which exist, and a group with one."""
+    key, value = key_of(override), override.partition("=")[2]
+    if override.startswith("~") or (key in _OPEN_GROUPS and value.startswith("{")):
+        return [override]
+    if key.startswith(tuple(f"{group}." for group in _OPEN_GROUPS)):
+        return [f"++{key}={value}"]
+    if key in _OPEN_GROUPS and value.lower() in ("null", "none", "false"):
+        return {"logger": ["logger=none"], "scheduler": ["scheduler=constant"]}.get(key, [f"{key}=[]"])
+    if key == "logger" and value.startswith("["):
+        return ["logger=none", *(f"+logger@logger.{name}={name}" for name in re.findall(r"[\w-]+", value))]
+    if key in ("model", "optimizer", "scheduler") and value.startswith("["):
+        raise CslearnError(
+            f"A run has one {key}. To try several, write --multirun {key}={value.strip('[]')}."
+        )
+    return [f"{key}={value}" if key in (*_OPEN_GROUPS, "weights", "compile") else override]
+
+
 def _quote(override: str, sweeping: bool) -> str:
     """Quote what Hydra's grammar would refuse or misread: paths, and names outside ASCII."""
     key, _, value = override.partition("=")
-    if key.startswith("trainer.") or key == "model.drive":
-        key = f"++{key}"  # the Trainer's own signature says which exist
     listed = value[:1] + value[-1:] == "[]" and not os.path.exists(value)
     is_path = key.lstrip("+").rpartition(".")[2] in _PATH_KEYS and value.lower() not in _KEYWORDS
     if not value or value[0] in "'\"" or (not is_path and _parses(override)):
@@ -156,6 +188,9 @@ def _parses(override: str) -> bool:
 
 def _explained(error: Exception, config_name: str, overrides: Sequence[str]) -> CslearnError:
     text = str(error)
+    absent = str(getattr(error, "missing_cfg_file", ""))
+    if absent.startswith("hydra/") and (extra := missing_extra("That experiment", absent)):
+        return extra
     if isinstance(error, MissingConfigException) and error.options:
         group, _, choice = str(error.missing_cfg_file).rpartition("/")
         return CslearnError(f"There is no {group}={choice}. {suggest(choice, error.options)}")
@@ -169,7 +204,7 @@ def _explained(error: Exception, config_name: str, overrides: Sequence[str]) -> 
 
 
 def _nearest(key: str, config_name: str, overrides: Sequence[str]) -> str:
-    groups = [override for override in overrides if (CONF / key_of(override)).is_dir()]
+    groups = [override for override in overrides if _is_group(key_of(override))]
     parent = key.rpartition(".")[0]
     try:
         config = _compose(config_name, [override.split(",")[0] for override in groups])

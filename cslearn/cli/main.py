@@ -5,10 +5,11 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from cslearn.cli.terminal import printable
+from cslearn.cli.terminal import printable, printing_anything
 from cslearn.runtime import __version__
 from cslearn.runtime.errors import CslearnError, CslearnWarning, suggest
 
@@ -24,6 +25,7 @@ COMMANDS = {
     "models": "list every method and shipped model",
 }
 _INTERRUPTED = 130
+_CONF = "CSLEARN_CONF"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,10 +36,11 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. `CSLEARN_DEBUG=1` shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), printing_anything():
         _print_notes_plainly()
         try:
-            return _dispatch(arguments) or 0
+            with _own_config_folders(arguments) as others:
+                return _dispatch(others) or 0
         except KeyboardInterrupt:
             print("error: interrupted", file=sys.stderr)
             return _INTERRUPTED
@@ -51,12 +54,39 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 1
 
 
+@contextmanager
+def _own_config_folders(arguments: list[str]) -> Iterator[list[str]]:
+    """Yield the arguments but `--config-dir`, whose folder the registry, Hydra and workers then search."""
+    parser = _Parser(prog="cslearn", add_help=False, allow_abbrev=False)
+    parser.add_argument("--config-dir", "-cd", action="append", default=[])
+    if not any(argument.startswith(("--config-dir", "-cd")) for argument in arguments):
+        yield arguments
+        return
+    found, others = parser.parse_known_args(arguments)
+    folders, before = (
+        [os.path.abspath(os.path.expanduser(one)) for one in found.config_dir],
+        os.environ.get(_CONF),
+    )
+    for folder in folders:
+        if not os.path.isdir(folder):
+            raise CslearnError(
+                f"--config-dir names {folder}, which is no folder. Give the one that holds model/."
+            )
+    os.environ[_CONF] = os.pathsep.join([*([before] if before else []), *folders])
+    try:
+        yield others
+    finally:
+        del os.environ[_CONF]
+        os.environ.update({} if before is None else {_CONF: before})
+
+
 def _dispatch(arguments: list[str]) -> int | None:
     command = arguments[0] if arguments else "--help"
     if command in ("-h", "--help"):
         listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
         print(f"usage: cslearn COMMAND ...\n\n{listing}\n")
-        print("`cslearn COMMAND --help` says more. cslearn is not a medical device.")
+        print("`cslearn COMMAND --help` says more. --config-dir FOLDER adds your own methods to any command.")
+        print("cslearn is not a medical device.")
         return 0
     if command == "--version":
         print(f"cslearn {__version__}")

@@ -1,29 +1,27 @@
 """Finding methods and models by name. A method is a file in conf/model; a model is a method's weights."""
 
-import importlib
 import json
 import os
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from cslearn.codecs.base import Codec, describe
-from cslearn.codecs.model_file import ModelFile, stored_fingerprint
+from cslearn.codecs.model_file import MODEL, SUPERSEDED, ModelFile, stored_fingerprint, superseded_path
 from cslearn.codecs.settings import renamed, typed
-from cslearn.runtime.errors import CslearnError, suggest
-from cslearn.runtime.resources import CHECKPOINTS, conf_folders
+from cslearn.runtime.config_files import locate, read_config
+from cslearn.runtime.errors import CslearnError, suggest, warn
+from cslearn.runtime.resources import CHECKPOINTS, CONF, config_files
 
 DEFAULT_METHOD = "beat"
 # These keys of a method's YAML file describe it. All the others are its settings.
-DESCRIPTIVE = ("summary", "codec", "module")
+DESCRIPTIVE = ("summary", "codec", "module", "network", "training_only", "fine_tuning")
+_ALWAYS_TRAINING_ONLY = ("learning_rate", "flip", "batch_size", "steps", "epochs")
 
 
 def methods() -> dict[str, Path]:
     """Return each method's YAML file."""
-    return {path.stem: path for folder in conf_folders() for path in sorted(folder.glob("model/*.yaml"))}
+    return config_files("model")
 
 
 def shipped_models() -> dict[str, Path]:
@@ -38,11 +36,27 @@ def model_card(name: str) -> dict[str, Any]:
 
 
 def method_config(method: str) -> dict[str, Any]:
-    """Return a method's YAML file as a dictionary."""
+    """Return a method's YAML file as a dictionary. One that names a `network` gets the keys that it lacks."""
     choices = methods()
     if method not in choices:
-        raise CslearnError(f"This cslearn has no method {method}. {suggest(method, choices)}")
-    return dict(_read_yaml(choices[method]))
+        raise CslearnError(
+            f"This cslearn has no method {method}. {suggest(method, choices)} "
+            "For one of your own, pass --config-dir or set CSLEARN_CONF."
+        )
+    config = read_config(choices[method])
+    base = read_config(CONF / "base/network.yaml") if "network" in config else {}
+    return {"name": method, **base, **config}
+
+
+def method_settings(method: str) -> dict[str, Any]:
+    """Return the defaults of a method's settings, and its name."""
+    return {key: value for key, value in method_config(method).items() if key not in DESCRIPTIVE}
+
+
+def training_only(method: str) -> set[str]:
+    """Return the settings that training reads and a codec does not."""
+    config = method_config(method)
+    return {*_ALWAYS_TRAINING_ONLY, *config.get("training_only", ())} if "module" in config else set()
 
 
 def load_model(model: str | os.PathLike[str], /, **settings: Any) -> Codec:
@@ -61,7 +75,11 @@ def load_weights(model: str | os.PathLike[str]) -> ModelFile:
     shipped = shipped_models()
     path = shipped.get(str(model)) or Path(model).expanduser()
     if path.is_dir():
-        path /= "model.safetensors"
+        path /= MODEL
+        earlier = sorted(path.parent.glob(f"{SUPERSEDED}/*.safetensors"), key=os.path.getmtime)
+        if earlier and not path.is_file():
+            warn(f"The last run in {model} left no model, so the one before it is used.")
+            path = earlier[-1]
     if not path.is_file():
         raise CslearnError(
             f"There is no model or file {model}. {suggest(str(model), [*methods(), *shipped])}"
@@ -71,8 +89,7 @@ def load_weights(model: str | os.PathLike[str]) -> ModelFile:
 
 def build(method: str, weights: ModelFile | None, overrides: Mapping[str, Any] | None = None) -> Codec:
     """Make a codec. Its class comes from the method's YAML file, never from stored data."""
-    config = method_config(method)
-    settings = {key: value for key, value in config.items() if key not in DESCRIPTIVE}
+    config, settings = method_config(method), method_settings(method)
     own = [key for key in settings if key != "name"]
     if weights and weights.config["name"] == method:
         settings.update(renamed(weights.config, own))
@@ -80,7 +97,10 @@ def build(method: str, weights: ModelFile | None, overrides: Mapping[str, Any] |
         if key not in own:
             remedy = suggest(key, own) if own else "It has none."
             raise CslearnError(f"{method} has no setting {key}. {remedy}")
-        settings[key] = typed(key, value, config[key])
+        if key in training_only(method):
+            warn(f"{key} is a setting of training, so it has no effect here.")
+        else:
+            settings[key] = typed(key, value, config[key])
     return locate(config["codec"])(settings, weights)
 
 
@@ -96,20 +116,16 @@ def find_decoder(method: str, fingerprint: bytes, model: Codec | None = None) ->
             f"The file needs {describe(method, fingerprint)}, which is not shipped. "
             "Pass the model file that compressed it with --model."
         )
+    if fingerprint and model.fingerprint != fingerprint and (earlier := _superseded(model, fingerprint)):
+        return build(method, earlier)
     if model.method != method and fingerprint and model.fingerprint == fingerprint:
         return build(method, model.weights)  # a dictionary, say, that another method's streams use
     return model.decoder_for(method, fingerprint)
 
 
-def locate(path: str) -> Any:
-    """Import what a dotted path in a config file names."""
-    module, _, name = path.rpartition(".")
-    try:
-        return getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise CslearnError(f"Cannot import {path}: {error}. Check the config and PYTHONPATH.") from error
-
-
-@cache
-def _read_yaml(path: Path) -> dict[str, Any]:
-    return yaml.safe_load(path.read_text(encoding="utf-8"))
+def _superseded(model: Codec, fingerprint: bytes) -> ModelFile | None:
+    """Return earlier weights that lie beside a model's file."""
+    path = model.weights.path if model.weights else None
+    folder = path and (path.parent.parent if path.parent.name == SUPERSEDED else path.parent)
+    kept = folder and superseded_path(folder, fingerprint)
+    return ModelFile.load(kept) if kept and kept.is_file() else None

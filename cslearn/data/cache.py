@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
@@ -19,7 +20,7 @@ from cslearn.recording import Channel
 from cslearn.runtime.output import staged
 from cslearn.runtime.resources import cache_folder
 
-_LAYOUT = 2  # part of the key: raise it when the stored files change
+_LAYOUT = 3  # part of the key: raise it when the stored files change
 _CHUNK = 2**20
 
 
@@ -53,6 +54,12 @@ class SignalCache:
 
     def samples(self) -> NDArray[np.float32]:
         return _mapped(self.path)
+
+    def typical_signal(self) -> dict[str, float | str]:
+        """Return the commonest rate, gain, offset, unit and bits."""
+        fields = ("rate", "gain", "offset", "unit", "bits")
+        kinds = Counter(tuple(getattr(signal, field) for field in fields) for signal in self.signals)
+        return dict(zip(fields, kinds.most_common(1)[0][0], strict=True))
 
     def runs(self, shortest: int) -> NDArray[np.int64]:
         """Return a row of signal number, start and stop for each run of at least `shortest` samples."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,18 @@ from typing import Any
 import numpy as np
 
 from cslearn.data.download import fetch_records
-from cslearn.data.splits import SPLITS, split_by_patient, time_share
-from cslearn.formats import find_recordings, read
+from cslearn.data.splits import SPLITS, Splits, split_by_fold, split_by_patient, time_shares
+from cslearn.formats import ReadOptions, find_recordings, read_with
 from cslearn.recording import Channel, Recording
-from cslearn.runtime.errors import CslearnError, suggest
-from cslearn.runtime.resources import cache_folder
+from cslearn.recording.signal_names import named_signal
+from cslearn.runtime.config_files import read_config
+from cslearn.runtime.errors import CslearnError, suggest, warn
+from cslearn.runtime.resources import cache_folder, config_files
+
+_LABEL = re.compile(
+    r"(^|[\W_])(labels?|class|target|annotations?|stage|activity|diagnosis|subject|id)($|[\W_])"
+)
+_MOST_LABELS = 10  # a column of no more values than this is no waveform
 
 
 @dataclass(frozen=True)
@@ -25,15 +33,18 @@ class Record:
 
     name: str
     path: Path | None  # None is the demo
-    channels: tuple[str | int, ...] | None = None
-    fs: float | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
     share: tuple[float, float] = (0.0, 1.0)
+    without_labels: bool = False
 
     def read(self) -> Recording:
+        chosen = self.options.channels
         if self.path is None:
-            whole = _demo() if self.channels is None else _demo().select(self.channels)
+            whole = _demo() if chosen is None else _demo().select(chosen)
         else:
-            whole = read(self.path, fs=self.fs, channels=self.channels)
+            whole = read_with(self.path, self.options)
+        if self.without_labels and chosen is None:
+            whole = _without_labels(whole)
         start, stop = (part * whole.duration for part in self.share)
         return whole if self.share == (0, 1) else whole.cut(start, stop - start)
 
@@ -48,41 +59,75 @@ class DataSet:
     download: tuple[str, tuple[str, ...], Path] | None = None  # the address, the annotations, the folder
 
     @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> DataSet:
-        name, channels, fs = config["name"], _as_tuple(config["channels"]), config["fs"]
-        if fs is not None and not isinstance(fs, int | float):
-            raise CslearnError(f"data.fs must be a rate in Hz, not {fs}.")
-        if name == "demo":
-            if config["path"]:
-                raise CslearnError("data=demo reads no folder. Add data=files to use data.path.")
-            return cls._split_by_time(name, [Record("demo", None, channels)])
-        folder, cached = _folder(config)
-
-        def record(name: object) -> Record:
-            return Record(str(name), folder / str(name), channels, fs)
-
-        listed = {split: _as_tuple(config[split]) for split in SPLITS}
-        if any(listed.values()):
-            splits = {split: [record(name) for name in names or ()] for split, names in listed.items()}
-            _refuse_overlap(splits)
-            download = (config["url"], tuple(config["annotations"]), folder) if cached else None
-            return cls(name, splits, download=download)
-        if folder.is_file():
-            return cls._split_by_time(name, [Record(folder.stem, folder, channels, fs)])
-        names = [path.relative_to(folder).as_posix().removesuffix(".hea") for path in find_recordings(folder)]
-        if not names:
-            raise CslearnError(
-                f"{folder} holds no recordings. Point data.path at WFDB, EDF, CSV or .npy files."
-            )
-        shares = split_by_patient(names)
-        if shares is None:
-            return cls._split_by_time(name, [record(name) for name in names])
-        return cls(name, {split: [record(name) for name in shares[split]] for split in SPLITS})
+    def open(cls, source: str | os.PathLike[str], **keys: Any) -> DataSet:
+        """Return a named set, a file or a folder. `keys` are those of its config, such as `channels`."""
+        sets = config_files("data")
+        named = isinstance(source, str) and source in sets
+        path = None if named else Path(source).expanduser()
+        if path and not path.exists():
+            path = path.with_name(f"{path.name}.hea")
+            if not path.exists():
+                raise CslearnError(
+                    f"There is no data set, file or folder {source}. {suggest(str(source), sets)}"
+                )
+        config = read_config(sets[str(source) if named else "files"])
+        for key in keys.keys() - config.keys():
+            raise CslearnError(f"A data set has no setting {key}. {suggest(key, config)}")
+        return cls.from_config(config | keys | ({"path": path} if path else {}))
 
     @classmethod
-    def _split_by_time(cls, name: str, records: list[Record]) -> DataSet:
-        splits = {split: [replace(record, share=time_share(split)) for record in records] for split in SPLITS}
-        return cls(name, splits, by_time=True)
+    def from_config(cls, config: Mapping[str, Any], splits: Splits | None = None) -> DataSet:
+        """`splits` replaces the splitting of a folder, which moves when files are added."""
+        name, fs = config["name"], config["fs"]
+        if fs is not None and not isinstance(fs, int | float):
+            raise CslearnError(f"data.fs must be a rate in Hz, not {fs}.")
+        options = ReadOptions.from_mapping({**config, "channels": _as_tuple(config["channels"])})
+        listed = {split: _as_tuple(config[split]) or () for split in SPLITS}
+        if name == "demo":
+            for key in ("path", "fs", "url", "index", "decimal", "layout", "part", "same_person", *SPLITS):
+                if config.get(key):
+                    raise CslearnError(f"data=demo reads no folder. Add data=files to use data.{key}.")
+            return cls._of(name, {split: [Record("demo", None, options)] for split in SPLITS})
+        folder, cached = _folder(config)
+        download = (config["url"], tuple(config["annotations"]), folder) if cached else None
+        same_person = config.get("same_person") or ()
+        if index := config.get("index"):
+            listed = dict(split_by_fold(folder / index["file"], index, listed))  # type: ignore[arg-type]
+        if any(listed.values()):
+            splits = {split: list(map(str, names)) for split, names in listed.items()}
+            _refuse_overlap(splits)
+        elif folder.is_file():
+            return cls._of(name, {split: [Record(folder.stem, folder, options)] for split in SPLITS})
+        elif splits is None:
+            names = [
+                path.relative_to(folder).as_posix().removesuffix(".hea") for path in find_recordings(folder)
+            ]
+            if not names:
+                raise CslearnError(
+                    f"{folder} holds no recordings. Point data.path at files that cslearn reads."
+                )
+            splits = split_by_patient(names, same_person)
+        records = {split: [Record(one, folder / one, options) for one in splits[split]] for split in SPLITS}
+        return cls._of(name, records, download)
+
+    @classmethod
+    def _of(cls, name: str, splits: Mapping[str, list[Record]], download: Any = None) -> DataSet:
+        """Part by time the records that several splits share."""
+        sharing = [split for split in SPLITS if splits[split] and splits[split] == splits["train"]]
+        if len(sharing) < 2:
+            return cls(name, splits, download=download)
+        parted = {
+            split: [replace(record, share=share) for record in splits[split]]
+            for split, share in time_shares(sharing).items()
+        }
+        return cls(name, {**splits, **parted}, by_time="test" in sharing)
+
+    def without_labels(self) -> DataSet:
+        """Return the set as training reads it: unless channels are chosen, without columns of labels."""
+        splits = {
+            split: [replace(one, without_labels=True) for one in own] for split, own in self.splits.items()
+        }
+        return replace(self, splits=splits)
 
     @property
     def label(self) -> str:
@@ -93,11 +138,11 @@ class DataSet:
 
     def records(self, split: str) -> list[Record]:
         """Return the records of `train`, `validation`, `test` or `all`, downloading what is not here."""
-        if split == "all" and self.by_time:
-            return [replace(record, share=(0.0, 1.0)) for record in self.splits["train"]]
         if split not in (*SPLITS, "all"):
             raise CslearnError(f"There is no split {split}. {suggest(str(split), (*SPLITS, 'all'))}")
         records = [record for name in SPLITS if split in (name, "all") for record in self.splits[name]]
+        if split == "all":
+            records = list({record.name: replace(record, share=(0.0, 1.0)) for record in records}.values())
         if not records:
             raise CslearnError(
                 f"The {split} split of {self.name} is empty. List its records in data.{split}."
@@ -129,14 +174,27 @@ def _as_tuple(value: Any) -> tuple[Any, ...] | None:
     return (value,) if isinstance(value, str | int | float) else tuple(value)
 
 
-def _refuse_overlap(splits: Mapping[str, list[Record]]) -> None:
+def _refuse_overlap(splits: Splits) -> None:
     homes: dict[str, str] = {}
-    for split, records in splits.items():
-        for record in records:
-            if homes.setdefault(record.name, split) != split:
-                raise CslearnError(
-                    f"{record.name} is in both data.{homes[record.name]} and data.{split}. Keep it in one."
-                )
+    for split, names in splits.items():
+        for name in names:
+            if homes.setdefault(name, split) != split:
+                raise CslearnError(f"{name} is in both data.{homes[name]} and data.{split}. Keep it in one.")
+
+
+def _without_labels(recording: Recording) -> Recording:
+    def is_label(channel: Channel) -> bool:
+        if _LABEL.search(channel.name.casefold()):
+            return True
+        thinned = channel.samples[:: len(channel) // 2**16 + 1]
+        return not named_signal(channel.name) and 1 < len(np.unique(thinned)) <= _MOST_LABELS
+
+    kept = [index for index, channel in enumerate(recording.channels) if not is_label(channel)]
+    if len(kept) in (0, len(recording.channels)):
+        return recording
+    names = ", ".join(channel.name for index, channel in enumerate(recording.channels) if index not in kept)
+    warn(f"{names}: taken for labels, and not trained on. Name the signals in data.channels to settle it.")
+    return recording.select(kept)
 
 
 def _demo() -> Recording:

@@ -1,63 +1,41 @@
-"""Lightning data modules that slice records into windows, and windows into wavelet coefficients."""
+"""The Lightning data module that slices records into windows."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import pytorch_lightning as pl
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from torch import Tensor
 
+from cslearn.data.batches import Batches, SharedData, pin
 from cslearn.data.cache import SignalCache
 from cslearn.data.sets import DataSet
-from cslearn.runtime.errors import CslearnError
-
-Item = TypeVar("Item")
+from cslearn.runtime.errors import CslearnError, warn
 
 MOST_VALIDATION_WINDOWS = 8192  # more are thinned evenly; they would not change which epoch is best
+_RESIDENT_SHARE = 0.25  # of a GPU's free memory, which the whole cache may take
+_SAME_RATE = 1.05  # rates from timestamps differ a little
 
 
 class Batch(NamedTuple):
     """Windows `[batch, window]` in units of their record's standard deviation, with no missing sample.
 
-    `signals` numbers the channel that each came from. `coefficients` is what the data module's
-    transform made of the windows.
+    `signals` numbers the channel that each came from. `coefficients` may hold their wavelet transform,
+    and `clean` what a denoiser should make of them.
     """
 
     windows: Tensor
     signals: Tensor
     coefficients: Tensor | None = None
+    clean: Tensor | None = None
 
-
-@dataclass(frozen=True)
-class Batches(Generic[Item]):
-    """A loader that makes each batch in one vectorised step, which needs no worker processes."""
-
-    count: int
-    make: Callable[[int], Item]
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[Item]:
-        return map(self.make, range(self.count))
-
-
-class SharedData(pl.LightningDataModule):
-    """Under DDP, each process takes its share of every batch."""
-
-    batch_size: int
-
-    def _share(self) -> slice:
-        if self.trainer is None:
-            return slice(None)
-        if self.batch_size < self.trainer.world_size:
-            raise CslearnError("The processes share data.batch_size, so it must be at least their number.")
-        return slice(self.trainer.global_rank, None, self.trainer.world_size)
+    @property
+    def wanted(self) -> Tensor:
+        return self.windows if self.clean is None else self.clean
 
 
 class WindowData(SharedData):
@@ -65,7 +43,8 @@ class WindowData(SharedData):
 
     A batch depends on the seed, the epoch and its number alone, so a resumed run sees the same data.
     Under DDP each process takes its share of every batch: no window is repeated or left out.
-    `transform` runs on the training device. `flip` is the share of training windows turned upside down.
+    `flip` is the share of training windows turned upside down. Training windows are `margin` times as
+    long as the others, for an augmentation that squeezes time.
     """
 
     def __init__(
@@ -77,34 +56,36 @@ class WindowData(SharedData):
         steps: int,
         seed: int,
         flip: float = 0.0,
-        transform: Callable[[Tensor], Tensor] | None = None,
+        margin: float = 1.0,
     ) -> None:
         super().__init__()
         for name, value in (("data.window", window), ("data.batch_size", batch_size), ("model.steps", steps)):
             if not isinstance(value, int) or value < 1:
                 raise CslearnError(f"{name} must be a positive whole number, not {value}.")
         self.window, self.batch_size, self.steps, self.seed = window, batch_size, steps, seed
-        self.flip, self.transform = flip, transform
-        self.train, self.validation = (self._cache(data, split) for split in ("train", "validation"))
-
-    def typical_signal(self) -> dict[str, float | str]:
-        """Return the commonest rate, gain, offset, unit and bits of the training signals."""
-        fields = ("rate", "gain", "offset", "unit", "bits")
-        kinds = Counter(tuple(getattr(signal, field) for field in fields) for signal in self.train.signals)
-        return dict(zip(fields, kinds.most_common(1)[0][0], strict=True))
+        self.flip, self.drawn = flip, math.ceil(window * margin)
+        self.train, self.validation = _cache(data, "train", self.drawn), _cache(data, "validation", window)
+        rates = Counter(signal.rate for signal in self.train.signals + self.validation.signals)
+        if max(rates) > _SAME_RATE * min(rates):
+            listed = ", ".join(f"{count} at {rate:g} Hz" for rate, count in rates.most_common(5))
+            warn(
+                f"The signals have several sampling rates ({listed}), and are not resampled: a window lasts "
+                "longer at a lower one. One model for each rate does better."
+            )
 
     def sample(self, count: int) -> Tensor:
         """Return training windows for fitting or starting a model: the same ones in every process."""
-        return self._drawer()(np.random.default_rng([self.seed]), count, slice(None)).windows
+        draw = self._drawer(self.window, None)
+        return draw(np.random.default_rng([self.seed]), count, slice(None)).windows
 
     def train_dataloader(self) -> Batches[Batch]:
-        draw = self._drawer()
+        draw = self._drawer(self.drawn, self._resident())
 
         def make(number: int) -> Batch:
             epoch = self.trainer.current_epoch if self.trainer else 0
             return draw(np.random.default_rng([self.seed, epoch + 1, number]), self.batch_size, self._share())
 
-        return Batches(self.steps, make)
+        return Batches(self.steps, make, self.device)
 
     def val_dataloader(self) -> Batches[Batch]:
         runs = self.validation.runs(self.window)
@@ -118,32 +99,48 @@ class WindowData(SharedData):
             chosen = np.arange(len(starts))[number * self.batch_size :][: self.batch_size][self._share()]
             return Batch(torch.from_numpy(windows[starts[chosen]]), torch.from_numpy(signals[chosen]))
 
-        return Batches(-(-len(starts) // self.batch_size), make)
+        return Batches(-(-len(starts) // self.batch_size), make, self.device)
 
-    def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        return batch._replace(coefficients=self.transform(batch.windows)) if self.transform else batch
+    def _resident(self) -> Tensor | None:
+        """Return the whole training cache on the GPU, if it fits."""
+        samples = self.train.samples()
+        return torch.tensor(samples, device=self.device) if samples.nbytes <= room_on(self.device) else None
 
-    def _drawer(self) -> Callable[[np.random.Generator, int, slice], Batch]:
-        runs = self.train.runs(self.window)
-        counts = runs[:, 2] - runs[:, 1] - self.window + 1
-        windows = sliding_window_view(self.train.samples(), self.window)
+    def _drawer(
+        self, length: int, resident: Tensor | None
+    ) -> Callable[[np.random.Generator, int, slice], Batch]:
+        runs = self.train.runs(length)
+        counts = runs[:, 2] - runs[:, 1] - length + 1
+        windows = sliding_window_view(self.train.samples(), length)
 
         def draw(random: np.random.Generator, count: int, share: slice) -> Batch:
             rows, places = _locate(counts, random.integers(counts.sum(), size=count)[share])
-            values = windows[runs[rows, 1] + places]
-            values[random.random(count)[share] < self.flip] *= -1
-            return Batch(torch.from_numpy(values), torch.from_numpy(runs[rows, 0]))
+            starts, flipped = runs[rows, 1] + places, random.random(count)[share] < self.flip
+            signals = torch.from_numpy(runs[rows, 0])
+            if resident is None:
+                values = windows[starts]
+                values[flipped] *= -1
+                return Batch(torch.from_numpy(values), signals)
+            picks = pin(torch.from_numpy(np.stack([starts, 1 - 2 * flipped])), resident.device)
+            firsts, signs = picks.to(resident.device, non_blocking=resident.is_cuda)
+            return Batch(resident.unfold(0, length, 1)[firsts] * signs[:, None], signals)
 
         return draw
 
-    def _cache(self, data: DataSet, split: str) -> SignalCache:
-        cache = SignalCache.of(data.records(split))
-        if not len(cache.runs(self.window)):
-            raise CslearnError(
-                f"The {split} split of {data.name} has no stretch of {self.window} samples that is "
-                "free of gaps and not flat. Give longer recordings, or lower data.window."
-            )
-        return cache
+
+def room_on(device: torch.device) -> float:
+    """Return the bytes that a cache may take on a device. Only a CUDA device has memory of its own."""
+    return _RESIDENT_SHARE * torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else 0
+
+
+def _cache(data: DataSet, split: str, length: int) -> SignalCache:
+    cache = SignalCache.of(data.records(split))
+    if not len(cache.runs(length)):
+        raise CslearnError(
+            f"The {split} split of {data.name} has no stretch of {length} samples that is "
+            "free of gaps and not flat. Give longer recordings, or lower data.window."
+        )
+    return cache
 
 
 def _locate(

@@ -30,7 +30,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "codecs.packets": ("sensor",),
     "codecs.wavelet": ("methods.wavelet.codec",),
     "codecs.window": tuple(f"methods.{name}.codec" for name in ("autoencoder", *_WINDOW_METHODS)),
-    "evaluation.closing": ("evaluation.test_scores",),
+    "evaluation.closing": ("evaluation.run_scores",),
     "networks": ("methods",),
     "networks.refiner": ("methods.autoencoder.refiner",),
     "networks.swt_autoencoder": ("methods.autoencoder.swt",),
@@ -41,7 +41,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "training.beat_excerpts": ("methods.beat.excerpts",),
     "training.closed_form": ("methods.autoencoder.closed_form",),
     "training.ksvd": ("methods.classical.module",),
-    "training.window": ("methods.autoencoder.module",),
+    "training.window": ("methods.autoencoder.module", "methods.autoencoder.gradient"),
 }
 
 

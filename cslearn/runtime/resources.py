@@ -13,8 +13,13 @@ CHECKPOINTS = _ROOT / "checkpoints"
 
 def conf_folders() -> list[Path]:
     """Return the built-in config folder, then the user's own from `CSLEARN_CONF`."""
-    own = os.environ.get("CSLEARN_CONF")
-    return [CONF, Path(own).expanduser().resolve()] if own else [CONF]
+    own = os.environ.get("CSLEARN_CONF", "").split(os.pathsep)
+    return [CONF, *(Path(folder).expanduser().resolve() for folder in own if folder)]
+
+
+def config_files(group: str) -> dict[str, Path]:
+    """Return the YAML file of each choice in a config group."""
+    return {path.stem: path for folder in conf_folders() for path in sorted(folder.glob(f"{group}/*.yaml"))}
 
 
 def cache_folder() -> Path:

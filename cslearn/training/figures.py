@@ -1,28 +1,19 @@
-"""Figures for TensorBoard."""
+"""The figure that TensorBoard shows."""
 
-import math
-
-import pytorch_lightning as pl
+import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
-from pytorch_lightning.loggers import TensorBoardLogger
-from torch.utils.tensorboard import SummaryWriter
 
-SHOWN_WINDOWS = 4
-_FIGURES = 8  # in a run; drawing one takes as long as dozens of steps
+from cslearn.recording import Channel
+
+_PANELS, _PANEL_SECONDS = 4, 1.5
 
 
-def due_writer(trainer: pl.Trainer) -> SummaryWriter | None:
-    """Return TensorBoard's writer if this process should draw in this epoch."""
-    epochs = max(trainer.max_epochs or 1, 1)
-    due = (epochs - 1 - trainer.current_epoch) % math.ceil(epochs / _FIGURES) == 0
-    if due and trainer.is_global_zero and isinstance(trainer.logger, TensorBoardLogger):
-        return trainer.logger.experiment
-    return None
-
-
-def original_and_decoded(original: NDArray, decoded: NDArray) -> Figure:
-    """Draw each of `[windows, samples]` in a panel of its own, with the error beneath."""
+def original_and_decoded(channel: Channel, copy: Channel) -> Figure:
+    """Draw stretches from all over a channel, each in a panel of its own with the error beneath."""
+    width = max(min(int(_PANEL_SECONDS * channel.rate), len(channel) // _PANELS), 1)
+    starts = ((np.arange(_PANELS) + 0.5) / _PANELS * (len(channel) - width)).astype(int)
+    both = np.array([channel.filled(), copy.filled()], np.float64)
+    original, decoded = both[:, starts[:, None] + np.arange(width)] / (both[0].std() or 1)
     figure = Figure(figsize=(9, 4))
     signals, errors = figure.subplots(
         2, len(original), sharex=True, sharey="row", height_ratios=(3, 1), squeeze=False

@@ -1,10 +1,9 @@
 """One training run: from a resolved config to a model file in the run's folder."""
 
-import logging
+import math
 import shlex
 import tempfile
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,105 +11,112 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
-import yaml
-from pytorch_lightning.loggers import TensorBoardLogger
-from pytorch_lightning.utilities.warnings import PossibleUserWarning
-from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
-from cslearn.codecs.model_file import ModelFile
-from cslearn.codecs.registry import DESCRIPTIVE, locate, method_config, methods
-from cslearn.codecs.settings import renamed, typed
+from cslearn.codecs.model_file import MODEL, ModelFile
+from cslearn.codecs.registry import DESCRIPTIVE, load_weights, method_settings
 from cslearn.data.sets import DataSet
-from cslearn.runtime.errors import CslearnError, suggest
-from cslearn.training.base import TrainableModule
-from cslearn.training.callbacks import CHECKPOINT, MODEL, KeepProgress, SeedEachEpoch, StopOnFault
-from cslearn.training.trainer import build_trainer, passing_sigterm_on
-
-CONFIG = "config.yaml"
+from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.overrides import key_of
+from cslearn.training import run_folder
+from cslearn.training.base import TrainableModule, refuse_precision
+from cslearn.training.callbacks import KeepProgress, SeedEachEpoch, StopOnFault
+from cslearn.training.config import chosen_recipe
+from cslearn.training.instantiate import instantiate, members
+from cslearn.training.loggers import build_loggers, log_settings
+from cslearn.training.modules import make_module
+from cslearn.training.monitoring import LogOptimizer, LogRealBytes, LogSpeed
+from cslearn.training.reporting import quiet_lightning, reported_plainly
+from cslearn.training.resuming import check_checkpoint, load_checkpoint, validation_digest
+from cslearn.training.settings import training_settings
+from cslearn.training.trainer import build_trainer, describe_device, passing_sigterm_on, spawns
 
 
 @dataclass(frozen=True)
 class Trained:
-    """A finished run. `score` is the module's monitor at its best epoch, if it was ever validated."""
+    """A finished run. `score` is the module's monitor at its best epoch, if it was ever validated.
+
+    A fine-tuning also has the weights that it began with, and their score.
+    """
 
     module: TrainableModule
     data: DataSet
     weights: ModelFile
     score: float | None
     epochs: int
+    start: ModelFile | None = None
+    score_before: float | None = None
+    loggers: Sequence[Logger] = ()
+    steps: int = 0
+    spawned: bool = False
 
 
-def build_module(config: Mapping[str, Any]) -> TrainableModule:
+def build_module(config: Mapping[str, Any], start: ModelFile | None = None) -> TrainableModule:
     """Make the Lightning module that `config["model"]` names, seeded."""
-    model = config["model"]
-    defaults = method_config(model["name"])
-    if "module" not in defaults:
-        trainable = [name for name in methods() if "module" in method_config(name)]
-        raise CslearnError(f"{model['name']} has nothing to train. Choose from: {', '.join(trainable)}.")
-    if not isinstance(config["seed"], int) or not 0 <= config["seed"] < 2**32:
+    if type(config["seed"]) is not int or not 0 <= config["seed"] < 2**32:
         raise CslearnError(f"seed must be a whole number from 0 to {2**32 - 1}, not {config['seed']}.")
-    model = renamed(model, defaults)
-    model = {**model, **{key: config["data"][key] for key in ("window", "batch_size") if key in model}}
-    for key in model:
-        if key not in defaults:
-            raise CslearnError(f"{model['name']} has no setting {key}. {suggest(key, defaults)}")
-    settings = {
-        key: typed(key, value, defaults[key]) for key, value in model.items() if key not in DESCRIPTIVE
-    }
+    model = {key: value for key, value in config["model"].items() if key not in DESCRIPTIVE}
+    model |= {key: config["data"][key] for key in ("window", "batch_size") if key in model}
+    settings = training_settings(model["name"], model, start)
     pl.seed_everything(config["seed"], verbose=False)
-    return locate(defaults["module"])(settings)
+    module = make_module(settings, chosen_recipe(config), start, config["model"].get("module"))
+    unread = module.unread_settings()
+    for key in map(key_of, config.get("overrides", ())):
+        if reason := unread.get(key.removeprefix("model.")) if key.startswith("model.") else None:
+            raise CslearnError(f"{key} does not apply here: {reason}.")
+    return module
 
 
 def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) -> Trained | None:
-    """Train, leaving the best model, the last checkpoint, the config and TensorBoard events in `run_dir`.
+    """Train, leaving the best model, the last checkpoint, the config and the logs in `run_dir`.
 
     Returns None in every process of a cluster job but the first.
     """
-    checkpoint = _checkpoint_to_resume(config, run_dir)
-    with quiet_lightning():
-        module = build_module(config)
-        logger = TensorBoardLogger(run_dir, name="", version="", default_hp_metric=False)
-        callbacks = [SeedEachEpoch(config["seed"]), StopOnFault(), KeepProgress(run_dir)]
-        trainer = build_trainer(config["trainer"], module.monitor, logger, callbacks)
-        data = DataSet.from_config(config["data"])
-        data_module = module.data_module(data, config["data"]["batch_size"], config["seed"])
+    checkpoint = run_folder.checkpoint_to_resume(config, run_dir)
+    start = load_weights(str(config["weights"])) if config.get("weights") is not None else None
+    with quiet_lightning(), _keeping_torch_flags():
+        module = build_module(config, start)
+        split = run_folder.stored_split(checkpoint.parent, config["data"]) if checkpoint else None
+        data = DataSet.from_config(config["data"], split).without_labels()
+        progress = KeepProgress(run_dir, start, validation_digest(data, module, config))
+        trainer = _trainer(config, module, data, progress)
         if checkpoint:
-            _check_fits(checkpoint, module)
+            check_checkpoint(checkpoint, module, progress, config)
+        data_module = module.data_module(data, config["data"]["batch_size"], config["seed"])
+        if module.automatic_optimization:
+            module.configure_optimizers()  # a mistake in its config should show before anything is written
+        trainer.loggers = build_loggers(config.get("logger"), run_dir)
         if trainer.is_global_zero:
-            _begin(config, run_dir, checkpoint)
-            logger.log_hyperparams(
-                {**module.settings, "seed": config["seed"]}, {module.monitor: float("nan")}
-            )
+            run_folder.begin(config, run_dir, data, start, resumed=checkpoint is not None)
+            log_settings(trainer.loggers, {**config, "model": module.settings}, module.monitor)
             if announce:
-                print(f"Training {module.settings['name']} on {data.label}. To watch it:")
-                print(f"  tensorboard --logdir {shlex.quote(str(run_dir))}", flush=True)
-        with _reported_plainly(run_dir), passing_sigterm_on(trainer):
+                _announce(trainer, module, data, config.get("weights"))
+        with reported_plainly(run_dir), passing_sigterm_on(trainer):
             trainer.fit(module, datamodule=data_module, ckpt_path=checkpoint, weights_only=True)
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()  # the first process goes on alone
     if not trainer.is_global_zero:
         return None
     # Spawned workers leave their progress in the checkpoint alone.
-    last = _load(run_dir / CHECKPOINT) if (run_dir / CHECKPOINT).is_file() else _load(checkpoint or run_dir)
-    score = last["callbacks"][KeepProgress.__name__]["score"]
-    weights = ModelFile.load(run_dir / MODEL)
-    return Trained(module, data, weights, score if score < float("inf") else None, last["epoch"] + 1)
+    own = run_dir / run_folder.CHECKPOINT
+    last = load_checkpoint(own if own.is_file() else checkpoint or own)
+    state = last["callbacks"][KeepProgress.__name__]
+    score, before = (
+        one if one < math.inf else None for one in (state["score"], state.get("score_before", math.inf))
+    )
+    weights, epochs, steps = ModelFile.load(run_dir / MODEL), last["epoch"] + 1, last["global_step"]
+    return Trained(
+        module, data, weights, score, epochs, start, before, trainer.loggers, steps, spawns(trainer)
+    )
 
 
 def train_aside(method: str, data: Mapping[str, Any], seed: int, **settings: Any) -> ModelFile:
     """Train a model that an evaluation needs: on one device, in silence, leaving no files."""
-    model = {**method_config(method), **settings}
+    model = {**method_settings(method), **settings}
     config = {
         "model": model,
         "data": {**data, "window": model["window"], "batch_size": model["batch_size"]},
-        "trainer": {
-            "accelerator": "auto",
-            "devices": 1,
-            "strategy": "auto",
-            "max_epochs": model["epochs"],
-            "enable_progress_bar": False,
-            "patience": None,
-        },
+        "trainer": {"enable_progress_bar": False},
         "seed": seed,
         "resume": None,
         "force": False,
@@ -121,80 +127,49 @@ def train_aside(method: str, data: Mapping[str, Any], seed: int, **settings: Any
     return trained.weights
 
 
-def _checkpoint_to_resume(config: Mapping[str, Any], run_dir: Path) -> Path | None:
-    resume, own = config["resume"], run_dir / CHECKPOINT
-    checkpoint = None
-    if resume is True:
-        checkpoint = own if own.is_file() else None
-    elif resume:
-        checkpoint = Path(str(resume)).expanduser()
-        checkpoint = checkpoint / CHECKPOINT if checkpoint.is_dir() else checkpoint
-        if not checkpoint.is_file():
+def _trainer(
+    config: Mapping[str, Any], module: TrainableModule, data: DataSet, progress: KeepProgress
+) -> pl.Trainer:
+    callbacks = [instantiate(key, one) for key, one in members("callbacks", config.get("callbacks")).items()]
+    for callback in callbacks:
+        if not isinstance(callback, pl.Callback):
             raise CslearnError(
-                f"There is no {checkpoint}; a run writes it after its first epoch. Leave out resume=."
+                f"callbacks names {type(callback).__name__}, which is no Callback of pytorch_lightning."
             )
-    continues = resume is True or (
-        checkpoint is not None and checkpoint.resolve().parent == run_dir.resolve()
+    callbacks += [SeedEachEpoch(config["seed"]), StopOnFault(), progress]
+    if config.get("logger"):
+        real_bytes = LogRealBytes(data.records("validation"), module.validation_samples)
+        callbacks += [LogOptimizer(), LogSpeed(config["data"]["batch_size"]), real_bytes]
+    options = {"default_root_dir": progress.run_dir, **config["trainer"]}
+    if progress.start:
+        if options.get("limit_val_batches") == 0 or options.get("num_sanity_val_steps", -1) != -1:
+            raise CslearnError(
+                "Fine-tuning validates before and after, to keep the better weights. Leave out "
+                "trainer.limit_val_batches=0 and trainer.num_sanity_val_steps."
+            )
+        options["num_sanity_val_steps"] = -1
+    trainer = build_trainer(options, module, (), callbacks)
+    refuse_precision(trainer)
+    return trainer
+
+
+def _announce(trainer: pl.Trainer, module: TrainableModule, data: DataSet, weights: Any) -> None:
+    what = f"Training {module.settings['name']}" if weights is None else f"Fine-tuning {weights}"
+    print(f"{what} on {data.label}. Device: {describe_device(trainer)}.", flush=True)
+    for logger in trainer.loggers:
+        if isinstance(logger, TensorBoardLogger):
+            print(f"To watch it: tensorboard --logdir {shlex.quote(logger.save_dir)}", flush=True)
+
+
+@contextmanager
+def _keeping_torch_flags() -> Iterator[None]:
+    """Lightning sets trainer.deterministic for the whole process."""
+    before = (
+        torch.are_deterministic_algorithms_enabled(),
+        torch.is_deterministic_algorithms_warn_only_enabled(),
     )
-    if (own.exists() or (run_dir / MODEL).exists()) and not (continues or config["force"]):
-        raise CslearnError(
-            f"{run_dir} holds a run already. Add resume=true to go on, or --force to replace it."
-        )
-    return checkpoint
-
-
-def _begin(config: Mapping[str, Any], run_dir: Path, checkpoint: Path | None) -> None:
-    run_dir.mkdir(parents=True, exist_ok=True)
-    if checkpoint is None:
-        for stale in (run_dir / MODEL, run_dir / CHECKPOINT, *run_dir.glob("events.out.tfevents.*")):
-            stale.unlink(missing_ok=True)
-    (run_dir / CONFIG).write_text(yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True), "utf-8")
-
-
-def _load(checkpoint: Path) -> dict[str, Any]:
-    try:
-        stored = torch.load(checkpoint, map_location="cpu", weights_only=True)
-        _ = stored["state_dict"], stored["callbacks"][KeepProgress.__name__]
-    except Exception as error:  # unpickling raises nearly anything
-        raise CslearnError(
-            f"{checkpoint} is damaged, or no checkpoint of cslearn. Give a last.ckpt."
-        ) from error
-    return stored
-
-
-def _check_fits(checkpoint: Path, module: TrainableModule) -> None:
-    def shapes(state: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: getattr(value, "shape", None) for name, value in state.items()}
-
-    if shapes(_load(checkpoint)["state_dict"]) != shapes(module.state_dict()):
-        raise CslearnError(
-            f"{checkpoint} holds another kind or size of model. Resume with that run's settings."
-        )
-
-
-@contextmanager
-def _reported_plainly(run_dir: Path) -> Iterator[None]:
-    """Turn an interruption, and the faults of spawned workers, into errors of a line or two."""
     try:
         yield
-    except (SystemExit, ProcessExitedException) as error:
-        again = f"Go on with: cslearn train resume={shlex.quote(str(run_dir))}"
-        remedy = again if (run_dir / CHECKPOINT).is_file() else "No epoch had ended, so start it again."
-        raise CslearnError(f"Training was interrupted. {remedy}") from error
-    except ProcessRaisedException as error:
-        _, found, message = str(error).rpartition(f"{CslearnError.__name__}: ")
-        if not found:
-            raise
-        raise CslearnError(message.strip()) from error
-
-
-@contextmanager
-def quiet_lightning() -> Iterator[None]:
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PossibleUserWarning)
-        warnings.filterwarnings("ignore", ".*LeafSpec.*")
-        warnings.filterwarnings("ignore", ".*configure_optimizers` returned `None`.*")
-        warnings.filterwarnings("ignore", ".*training_step` returned `None`.*")
-        yield
+    finally:
+        if torch.are_deterministic_algorithms_enabled() != before[0]:
+            torch.use_deterministic_algorithms(before[0], warn_only=before[1])

@@ -16,7 +16,6 @@ from cslearn.cli.hydra_app import compose
 from cslearn.data.sets import DataSet
 from cslearn.data.splits import SPLITS
 from cslearn.data.windows import WindowData
-from cslearn.transforms.swt import StationaryWavelet
 
 
 def data_set(*overrides):
@@ -35,13 +34,13 @@ def windows_of(data, **options):
     return WindowData(data, **{"window": 64, "batch_size": 32, "steps": 20, "seed": 0, **options})
 
 
-@pytest.mark.parametrize("name", ["mitdb", "bidmc", "ptbdb"])
+@pytest.mark.parametrize("name", ["mitdb", "bidmc", "ptbdb", "ludb"])
 def test_named_sets_follow_the_agreed_splits_and_read(name, data_root):
     agreed, data = json.loads((data_root / "splits.json").read_text())[name], data_set(f"data={name}")
     assert {split: [record.name for record in data.records(split)] for split in SPLITS} == {
         split: agreed[split] for split in SPLITS
     }
-    assert data.records("validation")[0].read().duration > 30
+    assert data.records("validation")[0].read().duration >= 10
 
 
 def test_the_demo_is_split_by_time_and_says_so():
@@ -88,11 +87,9 @@ def test_no_window_touches_a_gap_or_crosses_records(tmp_path):
         assert slopes.min() > 0.99 * slopes.max()
 
 
-def test_batches_hold_their_coefficients_and_depend_on_the_seed_alone():
-    transform = StationaryWavelet("db2", 2)
-    first, again, other = (windows_of(data_set(), seed=seed, transform=transform) for seed in (0, 0, 1))
-    batch = first.on_after_batch_transfer(first.train_dataloader().make(3), 0)
-    torch.testing.assert_close(transform.inverse(batch.coefficients), batch.windows)
+def test_batches_depend_on_the_seed_alone():
+    first, again, other = (windows_of(data_set(), seed=seed) for seed in (0, 0, 1))
+    batch = first.train_dataloader().make(3)
     assert torch.equal(batch.windows, again.train_dataloader().make(3).windows)
     assert not torch.equal(batch.windows, other.train_dataloader().make(3).windows)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import cslearn
-from cslearn.codecs.registry import locate
 from cslearn.methods.sdae.codec import SdaeCodec
+from cslearn.runtime.config_files import locate
 from cslearn.runtime.old_names import MOVED
 
 RELEASED = Path(__file__).with_name("released_paths.txt").read_text().split()

@@ -15,6 +15,8 @@ from cslearn.methods.autoencoder.network import full_precision
 class ClosedFormModule(WindowModule[Network]):
     """Memory is one Gram matrix, whatever the amount of data. Under DDP the processes' sums are added."""
 
+    needs_float64 = True
+
     def __init__(self, settings: Mapping[str, Any], network: Network) -> None:
         super().__init__(settings, network)
         self.automatic_optimization = False

@@ -14,17 +14,19 @@ from cslearn.codecs.by_signal import encode_by_signal, shipped_pair
 from cslearn.codecs.layered import LayeredCodec
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.settings import renamed
-from cslearn.codecs.target import Target
+from cslearn.codecs.target import Target, variation
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.integers import decode_integers, encode_integers
-from cslearn.methods.autoencoder.network import WindowNetwork
+from cslearn.methods.autoencoder.network import WindowNetwork, parts_of
+from cslearn.methods.autoencoder.rate_model import RateModel
 from cslearn.recording import Channel
-from cslearn.runtime.errors import CslearnError, DamagedError
+from cslearn.runtime.errors import CslearnError, DamagedError, warn
 
 _ADDED_ERROR = 0.05  # with no target, quantising adds this share to the squared error: 2.5% to PRDN
 _PROBED_WINDOWS = 512
 _FINEST_USUAL_STEP = 0.5  # counts; the recording's own grid hides anything finer
+_LEVELS_A_STEP = 256  # for a block's mean
 _SCALE_STEPS = 2  # to the octave
 _WIDEST_SCALE = 40 * _SCALE_STEPS
 
@@ -40,18 +42,23 @@ class WindowCodec(LayeredCodec):
         self._networks: dict[bytes, WindowNetwork] = {}
         if weights is None:
             return
-        for key, trained in renamed(weights.config, settings).items():
-            if settings[key] != trained and key not in self.adjustable:
+        for key, value in renamed({"denoise": False, **weights.config}, settings).items():
+            if settings.get(key, value) != value and key not in self.adjustable:
                 raise CslearnError(
-                    f"This model was trained with {key}={trained}. "
+                    f"This model was trained with {key}={value}. "
                     f"For another, run: cslearn train model={self.method} model.{key}={settings[key]}"
                 )
         self.network = self._load(settings)
         self.window = self.network.window
+        trained = parts_of(weights.tensors)["rate_model"]
+        self._rate_model = RateModel.of(trained, self.network) if trained else None
         centre, basis = (weights.tensors.get(f"whitening.{name}") for name in ("centre", "basis"))
         self._whitening = (
             None if centre is None or basis is None else (centre, basis, np.linalg.inv(basis.astype(float)))
         )
+
+    def new_network(self, settings: Mapping[str, Any]) -> WindowNetwork:
+        return self.network_class(settings)
 
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         details = self.settings.get("details")
@@ -60,6 +67,13 @@ class WindowCodec(LayeredCodec):
                 "details=original gives the decoder the true details, which no file holds. "
                 "Use --set details=zero, or see `cslearn evaluate experiment=swt_papers`."
             )
+        if self.settings.get("denoise") and (target.prdn is not None or target.cr or details == "coded"):
+            raise CslearnError(
+                f"This {self.method} model is a filter: it takes noise out, so it cannot promise a PRDN "
+                "against its input, and a refinement would put the noise back. Leave out the target."
+            )
+        if self.settings.get("denoise"):
+            warn(f"This {self.method} model is a filter: the file holds the signal as it is after denoising.")
         if details == "coded" and target.empty:
             target = Target(prdn=self.settings["coded_prdn"])
         if self.weights is not None:
@@ -75,6 +89,8 @@ class WindowCodec(LayeredCodec):
 
     def base_step(self, channel: Channel) -> float:
         """Return the step whose noise is small beside the model's own error on this channel."""
+        if self._rate_model:  # it has learned its steps, in units of the standard deviation
+            return math.sqrt(variation(channel) / max(int((~channel.missing).sum()), 1)) or 1.0
         starts = range(0, len(channel), self.window)
         starts = starts[:: max(len(starts) // _PROBED_WINDOWS, 1)]
         if not starts:
@@ -89,6 +105,10 @@ class WindowCodec(LayeredCodec):
 
     def encode_base(self, setup: bytes, samples: NDArray[np.float64], step: float) -> bytes:
         windows = self._windows(samples)
+        if self._rate_model:
+            level = round(windows.mean() * _LEVELS_A_STEP / step)
+            centred = torch.from_numpy(windows / step - level / _LEVELS_A_STEP).float()
+            return bytes(Writer().signed(level).raw(self._rate_model.compress(self.network, centred)))
         means = windows.mean(1, keepdims=True)
         centred = windows - means
         octaves = np.zeros_like(means)
@@ -106,7 +126,13 @@ class WindowCodec(LayeredCodec):
 
     def decode_base(self, setup: bytes, payload: bytes, length: int, step: float) -> NDArray:
         network = self._network_for(setup)
-        table = decode_integers(payload, -(-length // self.window), 2 + network.latent).astype(float)
+        count = -(-length // self.window)
+        if self._rate_model:
+            source = Reader(payload)
+            level = source.signed() / _LEVELS_A_STEP
+            rows = self._rate_model.decompress(network, source.rest(), count).double().numpy()
+            return ((rows + level) * step).ravel()[:length]
+        table = decode_integers(payload, count, 2 + network.latent).astype(float)
         octaves, means = np.hsplit(np.cumsum(table[:, :2], axis=0), 2)
         scales = self._scales(octaves, step)
         codes = table[:, 2:] * step / scales
@@ -135,22 +161,22 @@ class WindowCodec(LayeredCodec):
             raise DamagedError(f"A stream of {self.method} names no weights: the file is damaged.")
         if setup not in self._networks:
             source = Reader(setup)
-            latent, zero_details = source.unsigned(self.window, "codes"), source.unsigned(1)
+            latent, zero_details = (
+                source.unsigned(max(self.window, self.network.latent), "codes"),
+                source.unsigned(1),
+            )
             details = "zero" if zero_details else "predicted"
-            self._networks[setup] = self._load({**self.settings, "latent": latent, "details": details})
+            stored = {"latent": latent, "details": details}
+            changed = {key: value for key, value in stored.items() if key in self.adjustable}
+            self._networks[setup] = self._load({**self.settings, **changed})
         return self._networks[setup]
 
     def _load(self, settings: Mapping[str, Any]) -> WindowNetwork:
         assert self.weights is not None
-        stored = {
-            name: value for name, value in self.weights.tensors.items() if not name.startswith("whitening.")
-        }
         try:
-            with torch.device("meta"):  # spares the random first weights, and the caller's random state
-                network = self.network_class(settings)
-            network.load_state_dict(
-                {name: torch.tensor(value) for name, value in stored.items()}, assign=True
-            )
+            with torch.random.fork_rng([]):  # the first weights must not use up the caller's random numbers
+                network = self.new_network(settings)
         except (RuntimeError, KeyError, TypeError) as error:
             raise CslearnError(f"The weights do not fit a {self.method} model of these settings.") from error
+        network.load_tensors(parts_of(self.weights.tensors)["network"], self.method)
         return network.eval().requires_grad_(False)

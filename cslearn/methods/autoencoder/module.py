@@ -1,4 +1,4 @@
-"""What the Lightning modules of the window models share: data, validation, figures and the model file."""
+"""What the Lightning modules of the window models share: data, validation and the model file."""
 
 import copy
 import math
@@ -10,23 +10,24 @@ from torch import Tensor
 
 from cslearn.codecs.model_file import ModelFile
 from cslearn.data.sets import DataSet
+from cslearn.data.tensors import padded, windows_of
 from cslearn.data.windows import Batch, WindowData
-from cslearn.methods.autoencoder.network import WindowNetwork, full_precision
+from cslearn.methods.autoencoder.network import WindowNetwork, full_precision, parts_of
 from cslearn.methods.autoencoder.swt import SwtAutoencoder
 from cslearn.methods.autoencoder.whitening import fit_whitening
-from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.errors import CslearnError, warn
 from cslearn.training.base import TrainableModule
-from cslearn.training.figures import SHOWN_WINDOWS, due_writer, original_and_decoded
 
 Network = TypeVar("Network", bound=WindowNetwork)
 
-_START_WINDOWS = 16384
+_START_WINDOWS, _START_SAMPLES = 16384, 2**24
 _WHITENING_WINDOWS = 4096
-_WARM_UP = 0.03  # of the steps
-_ERROR_FLOOR = 1e-6  # keeps the square root's gradient finite on a flat window
+_OTHER_RATE = 1.05  # rates from timestamps differ a little
 
 
 class WindowModule(TrainableModule, Generic[Network]):
+    validation_samples = 2**22
+
     def __init__(self, settings: Mapping[str, Any], network: Network) -> None:
         super().__init__(settings)
         for key, value in settings.items():
@@ -35,109 +36,144 @@ class WindowModule(TrainableModule, Generic[Network]):
         self.network = network
         if settings.get("details") == "original":  # the papers' protocol is labelled wherever it shows
             self.monitor = "validation/prdn_with_true_details"
+        self._sample: Tensor | None = None  # training windows, to fit the whitening on
+        self._whitening: dict[str, Tensor] = {}  # what loaded weights came with
+        self._signal: Mapping[str, Any] | None = None
+        self._signal_count = 1
 
     def start_from(self, windows: Tensor) -> None:
         """Set the first weights from centred training windows."""
 
+    def prepare_for(self, windows: Tensor) -> None:
+        """See training windows before fitting, whether or not the weights have been started."""
+        if not self.started:
+            self.start_from(windows - windows.mean(-1, keepdim=True))
+        self._sample = windows[:: -(-len(windows) // _WHITENING_WINDOWS)].clone()
+
     def data_module(self, data: DataSet, batch_size: int, seed: int) -> WindowData:
-        network = self.network
         module = WindowData(
             data,
-            window=network.window,
+            window=self.network.window,
             batch_size=batch_size,
             steps=self.settings["steps"],
             seed=seed,
-            flip=self.settings["flip"],
-            transform=network.transform if isinstance(network, SwtAutoencoder) else None,
+            flip=self.settings.get("flip", 0.0),
+            margin=getattr(getattr(self, "augment", None), "margin", 1.0),
         )
-        sample = module.sample(_START_WINDOWS)
-        self.start_from(sample - sample.mean(-1, keepdim=True))
-        self._sample = sample[:_WHITENING_WINDOWS].clone()
-        self._signal, self._signal_count = module.typical_signal(), len(module.validation.signals)
+        self.prepare_for(module.sample(min(_START_WINDOWS, _START_SAMPLES // self.network.window)))
+        before, self._signal = self._signal, module.train.typical_signal()
+        self.rate, self._signal_count = float(self._signal["rate"]), len(module.validation.signals)
+        if before and not 1 / _OTHER_RATE < before["rate"] / self.rate < _OTHER_RATE:
+            warn(
+                f"The weights were trained at {before['rate']:g} Hz, and these signals have {self.rate:g} Hz."
+            )
         return module
+
+    def start_from_signals(self, signals: Tensor) -> None:
+        self._signal_count = 1
+        self.prepare_for(self.batch_of(signals).windows[:_START_WINDOWS])
+
+    def batch_of(self, signals: Tensor) -> Batch:
+        return windows_of(signals, self.network.window)
+
+    def forward(self, signals: Tensor) -> Tensor:
+        """Return `[..., samples]` of any length and unit as they come back from their codes."""
+        window, length = self.network.window, signals.shape[-1]
+        if not signals.numel():
+            return signals
+        rows, missing = signals.reshape(-1, length).float(), signals.reshape(-1, length).isnan()
+        rows = torch.where(missing, rows.nanmean(-1, keepdim=True).nan_to_num(), rows)
+        centre = rows.mean(-1, keepdim=True).detach()
+        unit = (rows - centre).square().mean(-1, keepdim=True).sqrt().detach().clamp(min=1e-12)
+        windows = padded((rows - centre) / unit, window).reshape(-1, window)
+        decoded = self.decoded(windows).reshape(len(rows), -1)[:, :length] * unit + centre
+        decoded = decoded.masked_fill(missing, math.nan).reshape(signals.shape)
+        return decoded.to(signals.dtype) if signals.is_floating_point() else decoded
+
+    def decoded(self, windows: Tensor) -> Tensor:
+        return self.network(windows)
 
     def model_file(self) -> ModelFile:
         network = copy.deepcopy(self.network).cpu().float().eval()
-        tensors = network.state_dict()
-        tensors |= {
-            f"whitening.{name}": value for name, value in fit_whitening(network, self._sample).items()
-        }
+        whitening = self._fitted_whitening(network)
+        tensors = network.stored_tensors() | {f"whitening.{name}": value for name, value in whitening.items()}
         return ModelFile(self.stored_config(), {name: value.numpy() for name, value in tensors.items()})
 
+    def load_weights(self, weights: ModelFile) -> None:
+        parts = parts_of(weights.tensors)
+        self.network.load_tensors(parts["network"], self.settings["name"])
+        self._whitening, self._sample, self._signal = parts["whitening"], None, weights.config.get("signal")
+        self.rate = self._signal["rate"] if self._signal else self.rate
+
     def stored_config(self) -> dict[str, Any]:
-        return {**self.settings, "signal": self._signal}
+        return {**self.settings, "signal": self._signal} if self._signal else dict(self.settings)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["signal"] = self._signal
+        checkpoint["whitening"] = parts_of(self.model_file().tensors)["whitening"]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self._signal, self._whitening = (
+            self._signal or checkpoint.get("signal"),
+            checkpoint.get("whitening", {}),
+        )
+
+    def _fitted_whitening(self, network: WindowNetwork) -> dict[str, Tensor]:
+        if self._sample is None and self._whitening:
+            return self._whitening
+        sample = self._sample
+        if sample is None:  # random walks are as smooth as the signals that it has not seen
+            steps = torch.randn(
+                _WHITENING_WINDOWS, network.window, generator=torch.Generator().manual_seed(0)
+            )
+            sample = steps.cumsum(-1) / network.window**0.5
+        return fit_whitening(network, sample)
 
     def reconstruct(self, batch: Batch) -> Tensor:
         """Return the windows as validation scores them."""
         network = self.network
         if not (isinstance(network, SwtAutoencoder) and network.details == "original"):
-            return network(batch.windows)
+            return self.decoded(batch.windows)
         coefficients, offset, scale = self.normalised_coefficients(batch)
         codes = network.encode_approximation(coefficients[:, 0])
         return network.decode_with_true_details(codes, coefficients) * scale + offset
 
     def normalised_coefficients(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """Return the normalised windows' coefficients, with their offsets and scales."""
-        assert batch.coefficients is not None
-        _, offset, scale = self.network.normalise(batch.windows)
+        assert isinstance(self.network, SwtAutoencoder)
+        normalised, offset, scale = self.network.normalise(batch.windows)
+        if batch.coefficients is None:
+            return self.network.transform(normalised), offset, scale
         coefficients = batch.coefficients / scale[:, None]
         coefficients[:, 0] -= offset / scale  # a constant lies wholly in the approximation
         return coefficients, offset, scale
 
     def on_validation_epoch_start(self) -> None:
-        # For each signal: the sum of its windows' mean squared errors, and their number.
-        self._errors = torch.zeros(2, self._signal_count, device=self.device)
+        # For each signal: its number of windows, and the sum of each of their measures.
+        self._sums = torch.zeros(4, self._signal_count, device=self.device)
 
     def validation_step(self, batch: Batch, number: int) -> None:
         if not len(batch.windows):  # a process's share of the last batch
             return
         with full_precision(batch.windows):
-            decoded = self.reconstruct(batch)
-        errors = (decoded - batch.windows).square().mean(-1)
-        self._errors.index_add_(1, batch.signals, torch.stack([errors, torch.ones_like(errors)]))
-        if number == 0:
-            apart = math.ceil(len(decoded) / SHOWN_WINDOWS)  # neighbours may all lie in one artefact
-            self._shown = batch.windows[apart // 2 :: apart], decoded[apart // 2 :: apart]
+            measures = self.measures(batch)
+        self._sums[: 1 + len(measures)].index_add_(
+            1, batch.signals, torch.stack([torch.ones_like(measures[0]), *measures])
+        )
+
+    def measures(self, batch: Batch) -> list[Tensor]:
+        """Return each window's mean squared error, and up to two more measures for `scores`."""
+        return [(self.reconstruct(batch) - batch.wanted).square().mean(-1)]
+
+    def scores(self, means: Tensor) -> dict[str, Tensor]:
+        """Return what to log, from the mean of each measure in each signal."""
+        return {self.monitor: 100 * means[0].sqrt().mean()}
 
     def on_validation_epoch_end(self) -> None:
-        errors, counts = self.summed(self._errors)
-        prdn = 100 * (errors / counts.clamp(min=1)).sqrt().sum() / counts.count_nonzero()
+        sums = self.summed(self._sums)
+        sums = sums[:, sums[0] > 0]
         # Every process holds the same totals already; "max" leaves them as they are.
-        shared: dict[str, Any] = {"sync_dist": True, "reduce_fx": "max"}
-        self.log(self.monitor, prdn, prog_bar=True, **shared)
-        self.log("validation/windows", counts.sum(), **shared)
-        if writer := due_writer(self.trainer):
-            figure = original_and_decoded(*(windows.float().cpu().numpy() for windows in self._shown))
-            writer.add_figure("validation/original_and_decoded", figure, self.global_step)
-
-
-class GradientModule(WindowModule[Network]):
-    """A window model trained by Adam, with a warm-up and a cosine decay over the whole run."""
-
-    def adam(self, groups: list[tuple[list[torch.nn.Parameter], float]]) -> torch.optim.Optimizer:
-        """Return the optimiser of parameter groups, each with its multiple of the learning rate."""
-        described = [{"params": group, "multiple": multiple} for group, multiple in groups if group]
-        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
-        fused = not (self._trainer and self._trainer.gradient_clip_val)
-        return torch.optim.Adam(described, lr=self.settings["learning_rate"], betas=(0.9, 0.99), fused=fused)
-
-    def on_train_start(self) -> None:
-        steps = self.trainer.estimated_stepping_batches
-        # With no end in sight (trainer.max_epochs=-1) the rate stays at its peak.
-        self._steps = max(steps, 1) if 0 <= steps < math.inf else math.inf
-
-    def progress(self) -> float:
-        return self.global_step / self._steps
-
-    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
-        progress = self.progress()
-        warm = min((self.global_step + 1) / (_WARM_UP * min(self._steps, 10_000)), 1)
-        rate = self.settings["learning_rate"] * warm * (1 + math.cos(math.pi * min(progress, 1))) / 2
-        for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] = rate * group["multiple"]
-
-
-def window_error(decoded: Tensor, original: Tensor, scale: Tensor | float = 1.0) -> Tensor:
-    """Return the mean over windows of their RMS error. Like PRDN, it keeps noisy records from ruling."""
-    errors = (decoded - original).square().mean(-1, keepdim=True) * scale**2
-    return (errors + _ERROR_FLOOR).sqrt().mean()
+        for name, value in {**self.scores(sums[1:] / sums[0]), "validation/windows": sums[0].sum()}.items():
+            self.log(name, value, prog_bar=name == self.monitor, sync_dist=True, reduce_fx="max")

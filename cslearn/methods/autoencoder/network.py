@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from cslearn.runtime.errors import CslearnError
@@ -56,6 +57,30 @@ class WindowNetwork(nn.Module, ABC):
         """Return windows, in any unit, as they come back from their unquantised codes."""
         normalised, offset, scale = self.normalise(windows)
         return self.decode(self.encode(normalised)) * scale + offset
+
+    def stored_tensors(self) -> dict[str, Tensor]:
+        """Return what a model file holds of the network."""
+        return dict(self.state_dict())
+
+    def load_tensors(self, tensors: Mapping[str, Tensor], method: str) -> None:
+        """Undo `stored_tensors`."""
+        own = self.stored_tensors()
+        if {name: value.shape for name, value in own.items()} != {
+            name: value.shape for name, value in tensors.items()
+        }:
+            raise CslearnError(f"The weights do not fit a {method} model of these settings.")
+        for name, value in own.items():
+            value.copy_(tensors[name])
+
+
+def parts_of(tensors: Mapping[str, NDArray]) -> dict[str, dict[str, Tensor]]:
+    """Sort a model file's tensors into those of the `network`, its `whitening` and its `rate_model`."""
+    parts: dict[str, dict[str, Tensor]] = {"network": {}, "whitening": {}, "rate_model": {}}
+    for name, value in tensors.items():
+        part, _, inner = name.partition(".")
+        part, inner = (part, inner) if part in ("whitening", "rate_model") else ("network", name)
+        parts[part][inner] = torch.tensor(value)
+    return parts
 
 
 def principal_axes(gram: Tensor) -> Tensor:

@@ -3,27 +3,26 @@
 import shutil
 import tempfile
 import weakref
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-import yaml
 from numpy.typing import NDArray
 from torch import Tensor
 from tqdm import tqdm
 
 from cslearn.coding.integer_network import INPUT_BITS, Network
+from cslearn.data.batches import Batches, SharedData
 from cslearn.data.sets import DataSet, Record
-from cslearn.data.windows import Batches, SharedData
 from cslearn.methods.beat.examples import EXAMPLE, examples_of
 from cslearn.methods.beat.excerpts import draw, load_noises
 from cslearn.methods.beat.weights import NAMES
 from cslearn.recording import Channel
-from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.parallel import thread_map
-from cslearn.runtime.resources import CONF, conf_folders
 
 _ALSO_SHARE = 0.2  # of the excerpts, drawn from the further data sets
 _VALIDATION_SHARE = 8  # one validation excerpt for this many training ones
@@ -53,7 +52,7 @@ class BeatData(SharedData):
         self.settings, self.networks, self.batch_size, self.seed = dict(settings), networks, batch_size, seed
         self.folder = Path(tempfile.mkdtemp(prefix="cslearn-beat-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)  # not in pickled copies
-        further, noises = [_named_set(name) for name in settings["also"]], load_noises(settings["noise"])
+        further, noises = [DataSet.open(name) for name in settings["also"]], load_noises(settings["noise"])
         counts = {"train": settings["excerpts"], "validation": -(-settings["excerpts"] // _VALIDATION_SHARE)}
         for split, count in counts.items():
             others = [record for one in further for record in one.records(split)]
@@ -68,7 +67,7 @@ class BeatData(SharedData):
             picks = [random.integers(len(store), size=self.batch_size)[self._share()] for store in stores]
             return _batch([store.take(rows) for store, rows in zip(stores, picks, strict=True)])
 
-        return Batches(self.settings["steps"], make)
+        return Batches(self.settings["steps"], make, self.device)
 
     def val_dataloader(self) -> Batches[Batch]:
         stores = self._stores("validation")
@@ -81,7 +80,7 @@ class BeatData(SharedData):
                 part["weight"] *= rows < len(store)  # so that each example counts once
             return _batch(parts)
 
-        return Batches(-(-max(map(len, stores)) // _VALIDATION_BATCH), make)
+        return Batches(-(-max(map(len, stores)) // _VALIDATION_BATCH), make, self.device)
 
     def _make(
         self,
@@ -118,6 +117,19 @@ class BeatData(SharedData):
         return [np.asarray(np.memmap(self.folder / f"{split}.{name}", EXAMPLE, "r")) for name in NAMES]
 
 
+def batch_from(
+    channels: Sequence[Channel], networks: Mapping[str, Network], settings: Mapping[str, Any]
+) -> Batch:
+    """Code each channel now, and draw a batch from what the networks were shown."""
+    random = np.random.default_rng(zlib.crc32(channels[0].samples.tobytes()))
+    found = [
+        examples_of([one], networks, settings, random, always_exact=one is channels[0]) for one in channels
+    ]
+    nothing = np.zeros(1, EXAMPLE)  # of no weight
+    stores = [np.concatenate([nothing, *(one[name] for one in found if name in one)]) for name in NAMES]
+    return _batch([store[random.integers(len(store), size=settings["batch_size"])] for store in stores])
+
+
 def _batch(parts: Sequence[NDArray]) -> Batch:
     inputs, wanted, weights = (
         np.stack([part[field] for part in parts]) for field in ("inputs", "wanted", "weight")
@@ -127,13 +139,3 @@ def _batch(parts: Sequence[NDArray]) -> Batch:
         torch.from_numpy(wanted),
         torch.from_numpy(weights),
     )
-
-
-def _named_set(name: str) -> DataSet:
-    choices = {path.stem: path for folder in conf_folders() for path in folder.glob("data/*.yaml")}
-    if name not in choices:
-        raise CslearnError(f"model.also names {name}, which is no data set. {suggest(str(name), choices)}")
-    common, own = (
-        yaml.safe_load(path.read_text("utf-8")) for path in (CONF / "data/base/common.yaml", choices[name])
-    )
-    return DataSet.from_config({**common, **own})

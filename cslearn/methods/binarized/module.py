@@ -6,10 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from cslearn.codecs.model_file import ModelFile
 from cslearn.data.windows import Batch
-from cslearn.methods.autoencoder.module import GradientModule, window_error
+from cslearn.methods.autoencoder.gradient import GradientModule
 from cslearn.methods.autoencoder.network import full_precision, principal_axes, random_rotation
 from cslearn.methods.binarized.network import Binarized, Sensing
+from cslearn.training.gradient import Groups
 
 _ROTATION_ROUNDS = 50
 _SIGNS_SETTLE = 0.8  # of the run; the decoder then has a fixed matrix to adapt to
@@ -26,30 +28,45 @@ class BinarizedModule(GradientModule[Binarized]):
     """
 
     covariances: Tensor
+    needs_float64 = True
+    trains_for_rate = False
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings, Binarized(settings))
         window = self.network.window
-        self.shadow = nn.Parameter(torch.zeros(self.network.latent, window))
-        self.register_buffer("covariances", torch.zeros(2, window, window, dtype=torch.float64))
+        signs = torch.rand(self.network.latent, window, generator=torch.Generator().manual_seed(0)) - 0.5
+        self.shadow = nn.Parameter(signs)
+        self.register_buffer("covariances", torch.eye(window, dtype=torch.float64).repeat(2, 1, 1))
+        self._stale = True  # whether the network's matrices lag behind the shadow weights
+        self._store_sensing()
+
+    def load_weights(self, weights: ModelFile) -> None:
+        super().load_weights(weights)
+        self.shadow.data.copy_(self.network.signs / 2)
 
     @torch.no_grad()
-    def start_from(self, windows: Tensor) -> None:
-        covariance = windows.double().T @ windows.double() / len(windows)
+    def prepare_for(self, windows: Tensor) -> None:
+        centred = (windows - windows.mean(-1, keepdim=True)).double()
+        covariance = centred.T @ centred / len(windows)
         strengths, directions = torch.linalg.eigh(covariance)
         self.covariances[0] = covariance
         self.covariances[1] = directions * strengths.clamp(min=0) ** _ERROR_COLOUR @ directions.T
+        super().prepare_for(windows)
+
+    @torch.no_grad()
+    def start_from(self, windows: Tensor) -> None:
         # Turn the principal subspace until its rows lie as near to ±1 as they can.
-        axes = principal_axes(covariance)[: self.network.latent]
+        axes = principal_axes(self.covariances[0].cpu())[: self.network.latent]
         rotation = random_rotation(len(axes))
         for _ in range(_ROTATION_ROUNDS):
             left, _, right = torch.linalg.svd((rotation @ axes).sign() @ axes.T)
             rotation = left @ right
         self.shadow.copy_((rotation @ axes * self.network.window**0.5 / 2).clamp(-1, 1))
+        self._stale = True
         self._store_sensing()
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.adam([([self.shadow], self.settings["sign_rate"]), (list(self.network.parameters()), 1)])
+    def parameter_groups(self) -> Groups:
+        return [([self.shadow], self.settings["sign_rate"]), (self.network.parameters(), 1)]
 
     def sensing(self) -> Sensing:
         signs = torch.where(self.shadow >= 0, 1.0, -1.0) + (self.shadow - self.shadow.detach())
@@ -61,36 +78,39 @@ class BinarizedModule(GradientModule[Binarized]):
         lift, correction = torch.linalg.solve_ex(gram, weighted).result.float()
         return Sensing(signs, lift, correction)
 
-    def training_step(self, batch: Batch, number: int) -> Tensor:
-        loss = self.loss(batch)
-        self.log_sparsely("train/loss", loss)
-        return loss
-
     def loss(self, batch: Batch) -> Tensor:
-        windows, _, _ = self.network.normalise(batch.windows)
+        windows, offset, _ = self.network.normalise(batch.windows)
         with full_precision(windows):
             sensing = self.sensing()
             measurements = windows @ sensing.signs.T
         # Noise like a quantiser's keeps the matrix from growing ill-conditioned.
         spread = measurements.detach().square().mean(-1, keepdim=True).sqrt()
         noisy = measurements + self.settings["noise"] * spread * torch.randn_like(measurements)
-        return window_error(self.network.recover(noisy, sensing), windows)
+        return self.criterion(self.network.recover(noisy, sensing), batch.wanted - offset)
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
-        super().on_train_batch_start(batch, batch_idx)
         if self.progress() > _SIGNS_SETTLE:
             self.trainer.optimizers[0].param_groups[0]["lr"] = 0.0
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         self.shadow.data.clamp_(-1, 1)
+        self._stale = True
 
     def on_validation_start(self) -> None:
         self._store_sensing()
 
-    def on_train_end(self) -> None:
+    def on_train_epoch_end(self) -> None:
+        super().on_train_epoch_end()
         self._store_sensing()
+
+    def model_file(self) -> ModelFile:
+        self._store_sensing()
+        return super().model_file()
 
     @torch.no_grad()
     def _store_sensing(self) -> None:
-        for name, matrix in self.sensing()._asdict().items():
-            getattr(self.network, name).copy_(matrix)
+        if self._stale:
+            with full_precision(self.shadow):
+                for name, matrix in self.sensing()._asdict().items():
+                    getattr(self.network, name).copy_(matrix)
+        self._stale = False

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from cslearn.codecs.model_file import ModelFile
 from cslearn.data.sets import DataSet
+from cslearn.data.tensors import windows_of
 from cslearn.data.windows import Batch, WindowData
 from cslearn.methods.classical.solvers import KsvdCodec
 from cslearn.recovery.omp import omp
@@ -24,6 +25,8 @@ class KsvdModule(TrainableModule):
     """
 
     monitor = "validation/sparse_prdn"
+    validation_samples = 2**12  # its decoder is a slow solver
+    needs_float64 = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
@@ -44,9 +47,24 @@ class KsvdModule(TrainableModule):
         windows = WindowData(
             data, window=window, batch_size=batch_size, steps=self.settings["steps"], seed=seed
         )
-        self._batch_size = batch_size
-        self.dictionary.data = nn.functional.normalize(_centred(windows.sample(atoms))).T.contiguous()
+        self.rate = float(windows.train.typical_signal()["rate"])
+        self._start_from(windows.sample(atoms))
         return windows
+
+    def start_from_signals(self, signals: Tensor) -> None:
+        windows = self.batch_of(signals).windows
+        self._start_from(windows[torch.randint(len(windows), self.dictionary.shape[1:])])
+
+    def batch_of(self, signals: Tensor) -> Batch:
+        return windows_of(signals, len(self.dictionary))
+
+    def load_weights(self, weights: ModelFile) -> None:
+        stored = weights.tensors.get("dictionary")
+        if stored is None or stored.shape != self.dictionary.shape:
+            raise CslearnError(
+                f"The weights hold no dictionary of {self.settings['atoms']} atoms. Leave out model.atoms."
+            )
+        self.dictionary.data = torch.tensor(stored).float()
 
     def configure_optimizers(self) -> None:
         return None
@@ -84,9 +102,16 @@ class KsvdModule(TrainableModule):
         return windows, omp(self.dictionary.detach(), windows, atoms=self.settings["nonzeros"]).coefficients
 
     def _whole_batch(self, share: Tensor) -> Tensor:
-        whole = share.new_zeros(self._batch_size, share.shape[1])
-        whole[self.global_rank :: self.trainer.world_size] = share
+        world = self.trainer.world_size
+        whole = share.new_zeros(
+            int(self.summed(share.new_tensor(len(share)))) if world > 1 else len(share), share.shape[1]
+        )
+        whole[self.global_rank :: world] = share
         return self.summed(whole)
+
+    def _start_from(self, windows: Tensor) -> None:
+        if not self.started:
+            self.dictionary.data = nn.functional.normalize(_centred(windows)).T.contiguous()
 
 
 def _centred(windows: Tensor) -> Tensor:

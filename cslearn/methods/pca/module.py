@@ -28,4 +28,4 @@ class PcaModule(ClosedFormModule[Pca]):
 
     def model_file(self) -> ModelFile:
         # Principal components need no whitening.
-        return ModelFile(self.stored_config(), {"axes": self.network.axes.float().cpu().numpy()})
+        return ModelFile(self.stored_config(), {"axes": self.network.axes.float().cpu().numpy().copy()})

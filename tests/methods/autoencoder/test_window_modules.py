@@ -34,7 +34,7 @@ def test_pca_finds_scikit_learns_subspace():
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_elm_from_summed_batches_equals_least_squares_on_them_all(activation):
     module, data = module_and_data("elm", f"model.activation={activation}", "model.drive=1")
-    batches = [data.on_after_batch_transfer(batch, 0) for batch in data.train_dataloader()]
+    batches = list(data.train_dataloader())
     module.solve(sum(map(module.gram, batches)))
     windows = torch.cat([batch.windows for batch in batches])
     normalised, offset, scale = module.network.normalise(windows)
@@ -63,9 +63,7 @@ def test_the_weight_adjustment_follows_the_papers_equations():
 @pytest.mark.parametrize("layer", [0, 1])
 def test_pretraining_moves_one_layer_alone(layer):
     module, data = module_and_data("sdae")
-    module.pretraining_loss(
-        data.on_after_batch_transfer(data.train_dataloader().make(0), 0), layer
-    ).backward()
+    module.pretraining_loss(data.train_dataloader().make(0), layer).backward()
     moved = {
         name.split(".")[0] for name, weight in module.network.named_parameters() if weight.grad is not None
     }
@@ -136,6 +134,8 @@ class CpuWatch(TorchDispatchMode):
         *([method] for method in quick.WINDOW_METHODS),
         ["sdae", "experiment=sdae_paper"],
         ["elm", "experiment=elm_paper"],
+        ["sdae", "loss=rate_distortion"],
+        ["sdae", "loss=[mse,l1,slope,spectral]", "augment=[resample,gain,flip]"],
     ],
     ids=" ".join,
 )
@@ -144,8 +144,9 @@ def test_no_step_leaves_a_tensor_on_the_cpu(asked):
     module.to("meta")
     batch = data.transfer_batch_to_device(data.train_dataloader().make(0), module.device, 0)
     with CpuWatch() as watch:
-        batch = data.on_after_batch_transfer(batch, 0)
         if module.automatic_optimization:
+            windows = module.augment(batch.windows)[:, :32] if module.augment else batch.windows
+            batch = batch._replace(windows=windows)
             module.loss(batch).backward()
         else:
             module.solve(module.gram(batch))

@@ -12,6 +12,7 @@ from cslearn import CslearnError, Target
 from cslearn.cli.hydra_app import compose
 from cslearn.codecs.registry import build
 from cslearn.data.sets import DataSet, Record
+from cslearn.formats import ReadOptions
 from cslearn.methods.beat.excerpts import draw
 from cslearn.training.run import build_module
 
@@ -73,7 +74,10 @@ def test_a_bad_setting_is_named(override, message, tmp_path):
 
 def test_excerpts_vary_in_rate_gain_and_length(tmp_path):
     np.save(tmp_path / "one.npy", synthetic.ecg(60).samples.astype(float))
-    record, noise = Record("one", tmp_path / "one.npy", fs=360), cslearn.Channel("n", np.arange(99), 360)
+    record, noise = (
+        Record("one", tmp_path / "one.npy", ReadOptions(fs=360)),
+        cslearn.Channel("n", np.arange(99), 360),
+    )
     drawn = [draw(record, 50, [noise], np.random.default_rng(seed))[0] for seed in range(40)]
     assert len({one.rate for one in drawn}) > 4
     assert min(len(one) / one.rate for one in drawn) < 30

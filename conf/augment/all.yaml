@@ -1,0 +1,1 @@
+defaults: [noise, resample, gain, flip]

@@ -1,0 +1,1 @@
+# No logger: the run keeps its model, checkpoint and scores alone.

@@ -1,0 +1,5 @@
+# Needs the wandb extra.
+_target_: pytorch_lightning.loggers.WandbLogger
+save_dir: null
+project: cslearn
+offline: false

@@ -1,0 +1,3 @@
+# The mean absolute error.
+_target_: cslearn.training.losses.WeightedLoss
+l1: 1.0
