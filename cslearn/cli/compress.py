@@ -22,7 +22,8 @@ from cslearn.codecs.convert import decoder_finder
 from cslearn.codecs.registry import DEFAULT_METHOD, load_model
 from cslearn.codecs.target import Target
 from cslearn.coding.container import unpack
-from cslearn.formats.dispatch import BINARY_READERS, WRITERS, locate
+from cslearn.formats.dispatch import WRITERS, locate
+from cslearn.formats.kinds import READERS
 from cslearn.formats.mapped import map_file
 from cslearn.formats.stores import Location, location, publishing, refuse_existing
 from cslearn.recording import Recording
@@ -57,9 +58,7 @@ def run(args: argparse.Namespace) -> int:
         convert = partial(_compress, args, target, this_run, not args.force)
         return batch.run_folder(convert, folders.pair(args.input, args.output), args.scheduler)
     source = locate(args.input) if isinstance(args.input, Path) else args.input
-    if args.output.suffix.lower() in (*BINARY_READERS, *WRITERS, ".dat") or folders.is_same(
-        source, args.output
-    ):
+    if args.output.suffix.lower() in (*READERS, *WRITERS, ".dat") or folders.is_same(source, args.output):
         raise CslearnError(f"{args.output} is named as a recording. Give the output the extension .csl.")
     refuse_existing(args.output, force=args.force)
     batch.run_one(partial(_compress, args, target, this_run, False), source, args.output, args.scheduler)

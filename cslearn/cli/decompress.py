@@ -21,7 +21,7 @@ from cslearn.codecs.convert import decoder_finder
 from cslearn.codecs.decoding import decode
 from cslearn.codecs.registry import load_model
 from cslearn.coding.container import MAGIC
-from cslearn.formats.dispatch import WRITERS
+from cslearn.formats.dispatch import WRITERS, check_format
 from cslearn.formats.losses import header_keys
 from cslearn.formats.mapped import Ranges, open_ranges
 from cslearn.formats.originals import restorable
@@ -63,10 +63,8 @@ def run(args: argparse.Namespace) -> int:
     if args.format and args.output.suffix.lower() != f".{args.format}":
         raise CslearnError(f"--format is for folders. For one file, end {args.output} in .{args.format}.")
     refuse_existing(args.output, force=args.force)
-    if args.output.suffix.lower() not in (*WRITERS, ".rec"):  # which is EDF, if it came so
-        raise CslearnError(
-            f"{args.output} names no format that can be written. End it in {', '.join(WRITERS)}."
-        )
+    if args.output.suffix.lower() != ".rec":  # which is EDF, if it came so
+        check_format(args.output)
     batch.run_one(partial(_decompress, args, this_run, False), args.input, args.output)
     return 0
 

@@ -17,8 +17,7 @@ from cslearn.codecs.verification import check_blocks
 from cslearn.coding.container import MAGIC, unpack
 from cslearn.coding.head import VERSIONS
 from cslearn.coding.metadata import Metadata
-from cslearn.formats.dispatch import BINARY_READERS
-from cslearn.formats.fetching import local_copy
+from cslearn.formats.kinds import READERS
 from cslearn.formats.mapped import map_file, open_ranges
 from cslearn.formats.stores import Location, location
 from cslearn.recording import channel_index
@@ -47,8 +46,7 @@ def run(args: argparse.Namespace) -> None:
         facts = _model(args.file)
     else:
         try:
-            with local_copy(path) as local:
-                recording = formats.read_with(local, options.reading(args))
+            recording = formats.read_with(path, options.reading(args))
             facts = {"kind": "recording", **_described(Metadata.of(recording))}
         except CslearnError:
             if not (facts := _packets(path, args.model)):
@@ -116,7 +114,7 @@ def _compressed(path: Location, wanted: list[str] | None) -> Facts:
 def _packets(path: Location, model: str | None) -> Facts:
     """Describe a stream of packets, or return nothing if the file is none."""
     # Looking for packets loads torch, which the error of a faulty text file should not wait for.
-    if not path.is_file() or path.suffix.lower() in BINARY_READERS or 0 not in map_file(path)[:_PROBE]:
+    if not path.is_file() or path.suffix.lower() in READERS or 0 not in map_file(path)[:_PROBE]:
         return {}
     from cslearn.codecs.registry import load_model
     from cslearn.sensor.capture import decode_capture, holds_packets

@@ -1,6 +1,5 @@
 """Finding the recordings in a folder, and the files that belong to them."""
 
-import glob
 import os
 import re
 import warnings
@@ -9,9 +8,9 @@ from collections import Counter
 from pathlib import Path
 
 from cslearn.formats import brainvision
-from cslearn.formats.dispatch import locate
 from cslearn.formats.kinds import READERS, XML_ROOTS, first_bytes, first_letters
 from cslearn.formats.text.names import names_time
+from cslearn.formats.wfdb.companions import companions
 from cslearn.formats.wfdb.header import read_header
 from cslearn.runtime.errors import CslearnError
 
@@ -98,21 +97,6 @@ def visible_files(folder: Path) -> list[Path]:
     return sorted(found)
 
 
-def annotation_files(path: Path) -> list[Path]:
-    """List the files named as a WFDB record that are neither its signals nor recordings themselves."""
-    path = locate(path)
-    if path.suffix.lower() != ".hea":
-        return []
-    own = parts(path)
-    return [
-        file
-        for file in sorted(path.parent.glob(f"{glob.escape(path.stem)}.*"))
-        if file.stem == path.stem
-        and file not in own
-        and file.suffix.lower() not in (*READERS, ".csl", ".csv")
-    ]
-
-
 def parts(path: Path) -> set[Path]:
     """Return the other files that a recording reads. Not all of them need exist."""
     suffix = path.suffix.lower()
@@ -130,4 +114,4 @@ def parts(path: Path) -> set[Path]:
     except (CslearnError, OSError):
         return set()  # reading the record will say what is wrong
     names = [f"{name}.hea" for name, _ in header.segments] + [signal.file for signal in header.signals]
-    return {path.parent / name for name in names} - {path}
+    return {path.parent / name for name in names}.union(companions(path)) - {path}

@@ -5,13 +5,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from cslearn.formats.kinds import READERS, TEXT, identify
+from cslearn.formats.fetching import Source, local_copy
+from cslearn.formats.kinds import TEXT, identify
 from cslearn.formats.options import Decimal, Layout, ReadOptions
+from cslearn.formats.originals import restore
+from cslearn.formats.stores import Location, location, publishing
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.output import refuse_existing, staged
 
-BINARY_READERS = READERS
 WRITERS = {
     ".hea": "wfdb.writer",
     ".edf": "edf.writer",
@@ -25,7 +27,7 @@ _WITH_PARTS = _TABLES - {"npy", "parquet"} | {"dicom", "xdf", "xml.reader"}
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     fs: float | None = None,
     channels: Sequence[str | int] | None = None,
@@ -33,7 +35,7 @@ def read(
     layout: Layout | None = None,
     part: str | None = None,
 ) -> Recording:
-    """Read a recording in any format that docs/files.md lists.
+    """Read a recording in any format that docs/files.md lists, from a path, an fsspec URL or a file object.
 
     `fs` is the sampling rate in Hz of a file that does not state its own. `channels` keeps some
     channels, by name or index. `decimal` settles a text file in which 1,234 could mean two things.
@@ -43,9 +45,13 @@ def read(
     return read_with(path, ReadOptions(fs, channels, decimal, layout, part))
 
 
-def read_with(path: str | os.PathLike[str], options: ReadOptions) -> Recording:
+def read_with(path: Source, options: ReadOptions) -> Recording:
     """Do what `read` does, with its keywords in one object."""
-    path = locate(Path(path).expanduser())
+    with local_copy(path) as local:
+        return _read_local(locate(local), options)
+
+
+def _read_local(path: Path, options: ReadOptions) -> Recording:
     try:
         recording = read_file(path, options)
         return recording if options.channels is None else recording.select(options.channels)
@@ -75,8 +81,14 @@ def read_file(path: Path, options: ReadOptions) -> Recording:
 
 def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write a recording in the format that the extension names, warning of all that it cannot hold."""
-    path = Path(path).expanduser()
-    check_output(path, force=force)
+    with publishing(location(path), force=force) as local:
+        if not restore(recording, local, force=force):
+            _write_local(recording, local, force)
+
+
+def _write_local(recording: Recording, path: Path, force: bool) -> None:
+    refuse_existing(path, force=force)
+    check_format(path)
     writer = WRITERS[path.suffix.lower()]
     if writer != "edf.writer" and not any(len(channel) for channel in recording.channels):
         remedy = " Write .edf to keep its annotations." if recording.annotations else ""
@@ -85,9 +97,8 @@ def write(recording: Recording, path: str | os.PathLike[str], *, force: bool = F
         importlib.import_module(f"cslearn.formats.{writer}").write(recording, scratch / path.name)
 
 
-def check_output(path: Path, *, force: bool) -> None:
-    """Raise if `write` would refuse this path, so that a command can fail before its long work."""
-    refuse_existing(path, force=force)
+def check_format(path: Location) -> None:
+    """Raise if `write` knows no such format, so that a command can fail before its long work."""
     if path.suffix.lower() not in WRITERS:
         raise CslearnError(f"{path} names no format that can be written. End it in {', '.join(WRITERS)}.")
 

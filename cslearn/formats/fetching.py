@@ -4,21 +4,22 @@ import io
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from cslearn.formats.libraries import held_notes
 from cslearn.formats.stores import Location, Url, location
 from cslearn.formats.wfdb.companions import USUAL_ANNOTATORS, is_companion
-from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.errors import CslearnError, warn
 
 Source = str | os.PathLike[str] | Url | IO[bytes] | IO[str]
 
 _WHOLE = (".hea", ".vhdr")  # files that name other files
-_PLAIN = (".dat", ".edf", ".bdf", ".csl", ".atr", ".eeg", ".fdt")  # files whose name tells all
-_START = 1 << 16  # bytes that tell what any other file is
+# Files whose name tells all.
+_PLAIN = (".dat", ".edf", ".bdf", ".csl", ".eeg", ".fdt", ".mat", ".npy", ".csv", ".tsv", ".txt", ".gz")
+_START = 1 << 20  # bytes that tell what any other file is
 
 
 @contextmanager
@@ -33,14 +34,20 @@ def local_copy(source: Source) -> Iterator[Path]:
             path, shown = _fetch_record(place, Path(scratch)), str(place).removesuffix(place.name)
         else:
             path, shown = _save(place, Path(scratch)), ""
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                yield path
-        except CslearnError as error:
-            raise type(error)(str(error).replace(scratch + os.sep, shown)) from error
-        for note in caught:
-            warnings.warn(str(note.message).replace(scratch + os.sep, shown), note.category, stacklevel=4)
+        with renamed(scratch + os.sep, shown):
+            yield path
+
+
+@contextmanager
+def renamed(scratch: str, shown: str) -> Iterator[None]:
+    """Let notes and errors name the user's file, and not its scratch copy."""
+    try:
+        with held_notes() as notes:
+            yield
+    except CslearnError as error:
+        raise CslearnError(str(error).replace(scratch, shown)) from error
+    for note in notes:
+        warn(note.replace(scratch, shown))
 
 
 @contextmanager
@@ -51,13 +58,15 @@ def outline(folder: Location) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="cslearn-") as scratch, folder.store() as (system, root):
         names, prefix = folder.files(), f"{root.rstrip('/')}/" if root else ""
-        read = [name for name in names if not name.lower().endswith(_PLAIN)]
+        records = {name.removesuffix(".hea") for name in names if name.endswith(".hea")}
+        beside = {name for name in names if name.rpartition(".")[0] in records and is_companion(name)}
+        read = [name for name in names if not name.lower().endswith(_PLAIN) and name not in beside]
         ends = [None if name.lower().endswith(_WHOLE) else _START for name in read]
         for name in names:
             Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
             Path(scratch, name).touch()
-        for first in range(0, len(read), 256):
-            batch = slice(first, first + 256)
+        for first in range(0, len(read), 64):
+            batch = slice(first, first + 64)
             starts = system.cat_ranges(
                 [prefix + name for name in read[batch]], 0, ends[batch], on_error="return"
             )

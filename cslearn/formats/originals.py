@@ -22,6 +22,7 @@ from cslearn.runtime.errors import DamagedError, warn
 from cslearn.runtime.output import refuse_existing, staged
 
 DIGEST_BYTES = 8
+_EDF_BITS = {".edf": 16, ".rec": 16, ".bdf": 24}
 _WINDOW = 1 << 15  # of deflate
 
 
@@ -54,10 +55,15 @@ def keep(recording: Recording, path: Path, files: Sequence[OriginalFile]) -> Rec
 
 def restorable(recording: Recording, path: Path) -> Original | None:
     """Return the original if writing `path` asks for it: by its format, and for WFDB by its name too."""
-    original = recording.original
-    if original is None or not original.digest or Path(original.name).suffix.lower() != path.suffix.lower():
+    original, suffix = recording.original, path.suffix.lower()
+    if original is None or not original.digest:
         return None
-    return original if path.suffix.lower() != ".hea" or path.name == original.name else None
+    if Path(original.name).suffix.lower() == ".hea":
+        return original if path.name == original.name else None
+    widths = {file.frames.sample_format for file in original.files if file.frames}
+    return (
+        original if suffix == Path(original.name).suffix.lower() or _EDF_BITS.get(suffix) in widths else None
+    )
 
 
 def restore(recording: Recording, path: Path, *, force: bool) -> bool:

@@ -23,7 +23,7 @@ ORIGINAL = Recording((GAPPY, synthetic.ppg(12)), None, ("a comment",), (Annotati
 def sound():
     """Six blocks of ECG, then three of PPG."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lpc, "BLOCK_LENGTH", BLOCK)
+        patch.setattr(lpc, "block_length", lambda *_: BLOCK)
         return cslearn.compress(ORIGINAL, "lpc")
 
 
@@ -93,7 +93,7 @@ def test_salvage_loses_only_the_block_that_was_hit(sound, harm):
 
 def test_blocks_that_changed_places_are_noticed():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lpc, "BLOCK_LENGTH", 10)
+        patch.setattr(lpc, "block_length", lambda *_: 10)
         data = cslearn.compress(Recording.from_array([1] * 10 + [2] * 10, 1), "lpc")
     blocks = blocks_of(data)
     half = len(blocks) // 2

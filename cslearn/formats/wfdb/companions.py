@@ -8,17 +8,16 @@ from collections.abc import Collection
 from functools import lru_cache
 from pathlib import Path
 
+from cslearn.formats.kinds import READERS, first_bytes
 from cslearn.formats.wfdb import annotations
 from cslearn.recording import Annotation
 from cslearn.recording.original import Basis, OriginalFile
 from cslearn.runtime.errors import warn
 
-# Recordings of their own, and what people and programs make from a record.
+# Beside the formats of `READERS`: parts of other recordings, and what people and programs make from a record.
 _OTHER_KINDS = re.compile(
-    r"hea|dat|mat|info|edf|bdf|rec|gdf|xdf|set|fdt|vhdr|vmrk|eeg|dcm|wav|flac|np[yz]|h5|hdf5?|parquet|[ct]sv"
-    r"|xlsx?|json|xml|csl|packets|zip|gz|bz2|xz|7z|tar|png|jpe?g|svg|gif|tiff?|pdf|html?|docx?|md|log"
-    r"|py|ipynb|m|sh|ya?ml|pkl|pt2?|onnx|ckpt|safetensors",
-    re.IGNORECASE,
+    r"dat|info|fdt|vmrk|eeg|flac|[ct]sv|xls|csl|packets|gz|bz2|xz|7z|tar|png|jpe?g|svg|gif|tiff?|pdf|html?"
+    r"|docx?|md|log|py|ipynb|m|sh|ya?ml|pkl|pt2?|onnx|ckpt|safetensors"
 )
 USUAL_ANNOTATORS = ("atr", "qrs", "ari", "ecg", "fqrs", "st", "apn")
 _SETTLED = 2.0  # seconds, the coarsest clock of any file system
@@ -26,8 +25,8 @@ _SETTLED = 2.0  # seconds, the coarsest clock of any file system
 
 def is_companion(name: str) -> bool:
     """Tell by its extension whether a file that is named as a record belongs to it."""
-    extension = Path(name).suffix[1:]
-    return bool(extension) and not _OTHER_KINDS.fullmatch(extension)
+    suffix = Path(name).suffix.lower()
+    return bool(suffix) and suffix not in READERS and not _OTHER_KINDS.fullmatch(suffix[1:])
 
 
 def companions(header: Path, signal_files: Collection[Path] = ()) -> list[Path]:
@@ -39,7 +38,9 @@ def companions(header: Path, signal_files: Collection[Path] = ()) -> list[Path]:
     except OSError:  # a folder that may be entered, but not listed
         names = {header.stem: [f"{header.stem}.{annotator}" for annotator in USUAL_ANNOTATORS]}
     found = (header.with_name(name) for name in names.get(header.stem, ()) if is_companion(name))
-    return sorted(path for path in found if path not in signal_files and path.is_file())
+    files = (path for path in found if path not in signal_files and path.is_file())
+    # `.ecg` names both an annotator and the recordings of Holter monitors.
+    return sorted(path for path in files if path.suffix.lower() != ".ecg" or first_bytes(path, 5) != b"ISHNE")
 
 
 def read_companion(path: Path, frame_rate: float) -> tuple[OriginalFile, list[Annotation]]:
