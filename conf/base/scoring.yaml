@@ -8,8 +8,10 @@ weights: null      # a model file or a training run's folder
 prdn: null
 cr: null
 max_error: null
+tolerance: null    # such as 50uV
 lossless: false
 
+unused: []         # the keys that an experiment does not read, and so refuses
 force: false       # replace earlier results in run_dir; the same as --force
 
 hydra:

@@ -18,7 +18,7 @@ from cslearn.runtime.errors import CslearnError
 
 Config = Mapping[str, Any]
 
-_BOUNDS = ("prdn", "cr", "max_error")
+_BOUNDS = ("prdn", "cr", "max_error", "tolerance")
 
 
 @dataclass(frozen=True)
@@ -83,13 +83,13 @@ def chosen_targets(config: Config) -> list[Target]:
     """Return the target, or the targets of a curve. With none, a codec does what `cslearn compress` would."""
     if not isinstance(config["lossless"], bool):
         raise CslearnError(f"lossless must be true or false, not {config['lossless']}.")
-    given = {key: listed(config[key]) or [None] for key in _BOUNDS}
+    given = {key: listed(config.get(key)) or [None] for key in _BOUNDS}
     for key, values in given.items():
         if any(isinstance(value, bool) for value in values):
             raise CslearnError(f"{key} must be a number or a list of numbers, not {config[key]}.")
     try:
         points = itertools.product(*given.values())
-        targets = [Target(prdn, cr, largest, config["lossless"]) for prdn, cr, largest in points]
+        targets = [Target(*point[:3], config["lossless"], point[3]) for point in points]
     except CslearnError as error:
         raise CslearnError(as_overrides(error)) from error
     return list(dict.fromkeys(targets))
@@ -98,6 +98,8 @@ def chosen_targets(config: Config) -> list[Target]:
 def describe_target(target: Target) -> str:
     if target.lossless:
         return "lossless"
+    if target.tolerance is not None:
+        return f"tolerance {target.tolerance}"
     bounds = {"PRDN": target.prdn, "CR": target.cr, "max error": target.max_error}
     return next((f"{name} {value:g}" for name, value in bounds.items() if value is not None), "no target")
 
@@ -115,8 +117,10 @@ def describe_settings(settings: Mapping[str, Any]) -> str:
 
 def as_overrides(error: Exception) -> str:
     """Respell the flags in a codec's message as this command's overrides."""
-    text = re.sub(r"--(prdn|cr) (?=\d)", r"\1=", str(error)).replace("--set ", "model.")
-    return re.sub(r"--(prdn|cr|max.error|lossless|model)\b", lambda flag: flag[1].replace("-", "_"), text)
+    text = re.sub(r"--(prdn|cr|tolerance) (?=\d)", r"\1=", str(error)).replace("--set ", "model.")
+    return re.sub(
+        r"--(prdn|cr|max.error|tolerance|lossless|model)\b", lambda flag: flag[1].replace("-", "_"), text
+    )
 
 
 def chosen_records(config: Config) -> tuple[str, list[Record]]:

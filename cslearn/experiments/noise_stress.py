@@ -1,7 +1,7 @@
 """`experiment=noise_stress`: noisy signals scored against clean ones; pure noise searched for beats."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,46 +9,22 @@ import numpy as np
 from scipy.signal import resample_poly
 from tqdm import tqdm
 
-from cslearn.codecs.base import Codec
 from cslearn.codecs.target import Target
 from cslearn.data.sets import DataSet
 from cslearn.evaluation import choices, detectors
-from cslearn.evaluation.choices import Config, Entry
+from cslearn.evaluation.choices import Config
 from cslearn.evaluation.fidelity.beats import Pair
 from cslearn.evaluation.measures import mean_defined, measure
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.tables import Cell, Table
-from cslearn.experiments.contenders import contenders, senses
+from cslearn.experiments.contenders import Setup, contenders, named_entries, senses
 from cslearn.experiments.invention import find_invention, real_beats
-from cslearn.recording import Channel, Recording
+from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError
 
 WHITE, NO_CODEC, CHANCE = "white", "no codec", "(chance)"
 
 _NOISE_NAMES = {"bw": "baseline wander", "em": "electrode motion", "ma": "muscle"}
-
-
-@dataclass(frozen=True)
-class _Setup:
-    """A codec at a target. With no codec the signal passes unchanged."""
-
-    name: str
-    codec: Codec | None
-    target: Target
-
-    @property
-    def label(self) -> str:
-        return self.name if self.target.empty else f"{self.name}, {choices.describe_target(self.target)}"
-
-    def through(self, channel: Channel) -> tuple[Channel, float]:
-        """Return the decoded channel and its bits per sample."""
-        if self.codec is None:
-            return channel, np.nan
-        try:
-            data = self.codec.compress(Recording((channel,)), self.target)
-        except CslearnError as error:
-            raise CslearnError(f"{self.label}: {choices.as_overrides(error)}") from error
-        return self.codec.decompress(data).channels[0], 8 * len(data) / len(channel)
 
 
 def run(config: Config, run_dir: Path) -> None:
@@ -92,30 +68,25 @@ def with_noise(channel: Channel, noise: detectors.Values, snr: float) -> Channel
     return replace(channel, samples=np.rint(channel.samples + scaled).astype(np.int64))
 
 
-def _setups(config: Config, kind: str) -> tuple[list[_Setup], list[_Setup]]:
+def _setups(config: Config, kind: str) -> tuple[list[Setup], list[Setup]]:
     """Return the codecs to stress, and those to feed pure noise, which include the slow solvers."""
-    named = config["model"]["name"] is not None or config["weights"] is not None
-    entries = contenders(kind)
-    if named:
-        entries = [
-            choices.chosen_entry(config),
-            *(Entry(str(name)) for name in choices.listed(config["baseline"])),
-        ]
+    named = named_entries(config)
+    entries = named or contenders(kind)
     codecs = {entry.label: entry.load() for entry in reversed(entries)}
 
-    def setups(labels: Sequence[str]) -> Iterator[_Setup]:
+    def setups(labels: Sequence[str]) -> Iterator[Setup]:
         for label in labels:
             for target in choices.chosen_targets(config):
                 target = Target(cr=config["exact_cr"]) if target.empty and codecs[label].exact else target
-                yield _Setup(label, codecs[label], target)
+                yield Setup(label, codecs[label], target)
 
     labels = list(dict.fromkeys(entry.label for entry in entries))
     fast = [label for label in labels if named or not senses(codecs[label])]
-    return [_Setup(NO_CODEC, None, Target()), *setups(fast)], list(setups(labels))
+    return [Setup(NO_CODEC, None, Target()), *setups(fast)], list(setups(labels))
 
 
 def _stress(
-    setups: Sequence[_Setup],
+    setups: Sequence[Setup],
     clean: Sequence[Channel],
     noises: Mapping[str, Channel | None],
     snrs: Sequence[float],
@@ -152,7 +123,7 @@ def _stress(
 
 
 def _against_clean(
-    setup: _Setup, clean: Sequence[Channel], noisy: Sequence[Channel], kind: str
+    setup: Setup, clean: Sequence[Channel], noisy: Sequence[Channel], kind: str
 ) -> list[float]:
     """Return the mean PRDN, F1 and bits per sample."""
     figures = []
@@ -165,7 +136,7 @@ def _against_clean(
 
 
 def _pure_noise(
-    setups: Sequence[_Setup],
+    setups: Sequence[Setup],
     clean: Sequence[Channel],
     noises: Mapping[str, Channel | None],
     options: Config,

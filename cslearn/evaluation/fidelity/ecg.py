@@ -11,11 +11,11 @@ from cslearn.evaluation.fidelity.beats import BEAT_SPAN, Pair, agreement, rate_e
 from cslearn.evaluation.fidelity.findings import AGREEMENT, DETECTION, NO_BEATS, Finding, Findings, by_stretch
 from cslearn.evaluation.fidelity.reference import CLASSES, Reference
 from cslearn.evaluation.measures import percent
+from cslearn.recording.units import microvolts_per
 
 ANNOTATED = (*DETECTION, *CLASSES)
 DETECTED = (*AGREEMENT, "r_timing", "r_amplitude", "heart_rate", "sdnn", "rmssd", "st_level")
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "μv": 1.0, "nv": 1e-3}
 # Seconds from the detector's mark: the reach of the R peak, the PR segment, and about 60 ms past the J point.
 _PEAK_REACH, _ISOELECTRIC, _ST_SEGMENT = 0.05, (-0.09, -0.07), (0.10, 0.12)
 # An interval is normal if it lies within this share of the median of this many around it.
@@ -65,7 +65,7 @@ def against_original(pair: Pair, unit: str) -> Findings:
 
     before, after = read(pair.original), read(pair.decoded)
     timing, height, st_level = np.abs(before - after)
-    microvolts = _MICROVOLTS.get(unit.casefold())
+    microvolts = microvolts_per(unit)
     unitless = Finding(reason="the channel's unit is not a voltage")
     follows = (np.diff(kept) == 1) & pair.unbroken(beats)
     return {

@@ -43,37 +43,56 @@ class Reference:
 
 
 def read_reference(record: Path | None) -> Reference:
-    """Read the `.atr` file of a record that is named with or without its extension.
+    """Read the beats in the `.atr` file of a record that is named with or without its extension."""
+    if record is None or _stem(record, "atr") is None:
+        return Reference()
+    try:
+        times, codes = read_marks(record, "atr")
+    except CslearnError as error:
+        return Reference(absent=str(error))
+    beats = sorted(
+        (time, _CLASS_OF[code]) for time, code in zip(times, codes, strict=True) if code in _CLASS_OF
+    )
+    if not beats:
+        return Reference(absent="the .atr file marks no beats")
+    return Reference(np.array([time for time, _ in beats]), np.array([name for _, name in beats]), "")
+
+
+def read_marks(record: Path, annotator: str) -> tuple[list[float], list[int]]:
+    """Return the seconds and the code of every annotation. An error's message is a reason, not a sentence.
 
     The wfdb package is not used, since it reads a path that holds `::` as a chain of addresses.
     """
-    stems = [] if record is None else [record, record.with_suffix("")]
-    stem = next((stem for stem in stems if Path(f"{stem}.atr").is_file()), None)
+    stem = _stem(record, annotator)
     if stem is None:
-        return Reference()
+        raise CslearnError(f"{record.name or 'the record'} has no .{annotator} file")
     try:
-        beats, rate = _parse(Path(f"{stem}.atr").read_bytes())
+        marks, rate = _parse(Path(f"{stem}.{annotator}").read_bytes())
         rate = rate or read_header(Path(f"{stem}.hea")).frame_rate
     except EOFError:
-        return Reference(absent="the .atr file is damaged or cut short")
+        raise CslearnError(f"the .{annotator} file is damaged or cut short") from None
     except (CslearnError, OSError):
-        return Reference(absent="the .atr file, or the header that gives its rate, cannot be read")
-    if not beats:
-        return Reference(absent="the .atr file marks no beats")
-    ticks, classes = zip(*sorted(beats), strict=True)
-    return Reference(np.array(ticks) / rate, np.array(classes), "")
+        raise CslearnError(
+            f"the .{annotator} file, or the header that gives its rate, cannot be read"
+        ) from None
+    return [tick / rate for tick, _ in marks], [code for _, code in marks]
 
 
-def _parse(data: bytes) -> tuple[list[tuple[int, str]], float | None]:
-    """Return each beat's tick and class, and the ticks a second if the file states them."""
+def _stem(record: Path, annotator: str) -> Path | None:
+    stems = record, record.parent / record.stem
+    return next((stem for stem in stems if Path(f"{stem}.{annotator}").is_file()), None)
+
+
+def _parse(data: bytes) -> tuple[list[tuple[int, int]], float | None]:
+    """Return each annotation's tick and code, and the ticks a second if the file states them."""
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    beats: list[tuple[int, str]] = []
+    marks: list[tuple[int, int]] = []
     rate, tick, at = None, 0, 0
     while at < len(words):
         code, value = divmod(words[at], 1024)
         at += 1
         if code == value == 0:
-            return beats, rate
+            return marks, rate
         if code == _SKIP:  # a signed step of 32 bits, the high word first
             tick += int.from_bytes(
                 data[2 * at + 2 : 2 * at + 4] + data[2 * at : 2 * at + 2], "little", signed=True
@@ -85,6 +104,5 @@ def _parse(data: bytes) -> tuple[list[tuple[int, str]], float | None]:
             at += (value + 1) // 2
         elif code < _SKIP:
             tick += value
-            if code in _CLASS_OF:
-                beats.append((tick, _CLASS_OF[code]))
+            marks.append((tick, code))
     raise EOFError
