@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from cslearn.codecs.decoding import decode
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.target import Target, kept_exact
-from cslearn.coding.container import Stream, pack
-from cslearn.coding.metadata import ChannelInfo, Metadata
+from cslearn.coding.container import Stream, overhead, pack
+from cslearn.coding.metadata import ChannelInfo
+from cslearn.coding.preparation import prepare
 from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError
 
@@ -82,14 +83,17 @@ class Codec(ABC):
                 f"{self.method} has no integer-exact path, which --tolerance, --max-error and --lossless "
                 "need. Leave out --model, or give --prdn or --cr."
             )
-        metadata, encode = Metadata.of(recording), self._encoder(recording.channels, target)
+        lossless = target.empty and self.exact
+        lossless |= target.exact and not any(target.bounds(channel).sample for channel in recording.channels)
+        metadata, channels = prepare(recording, lossless=lossless)
+        encode = self._encoder(channels, target)
         if target.cr is None:
             return pack(metadata, encode(None))
         raw_bytes = sum(channel.bits * len(channel) for channel in recording.channels) / 8
         if not raw_bytes:
             raise CslearnError("A recording without samples has no compression ratio. Leave out --cr.")
         limit = int(min(raw_bytes / target.cr, 2**60))
-        budget = limit - len(pack(metadata, []))
+        budget = limit - overhead(metadata, limit)
         for attempt in range(_SIZE_ATTEMPTS):
             data = pack(metadata, encode(max(budget, 0)))
             if len(data) <= limit:

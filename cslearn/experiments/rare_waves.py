@@ -18,8 +18,8 @@ def run(config: Config, run_dir: Path) -> None:
     leads = [lead for one in recordings if (lead := rare.Planted.of(one, config["data"]["signal"], None))]
     if not leads:
         raise CslearnError(
-            f"No events can be planted: that needs {rare.SHORTEST_SECONDS} s or more of an ECG in volts, with "
-            "regular beats. Check data.channels, data.signal and seconds."
+            f"No events can be planted: that needs {rare.SHORTEST_SECONDS} s or more of an ECG in volts, "
+            "with regular beats. Check data.channels, data.signal and seconds."
         )
 
     def kept(setup: Setup) -> rare.Kept:

@@ -40,7 +40,7 @@ def run(config: Config, run_dir: Path) -> None:
         rows = [[label, sizes.get(label), *_row(columns, figure)] for label, columns in apart.items()]
         return Table(title, ["Codec", "Bits per sample", *BOUNDARIES, "Not found, %"], rows, note)
 
-    note = f"On {scope}, first channel. A codec's row sets the decoded signal's boundaries against the original's."
+    note = f"On {scope}, first channel. A codec's row sets its boundaries against the original's."
     tables = [table("Mean distance, ms", "mean", note), table("95th percentile, ms", "worst")]
     publish("Wave boundaries", tables, config, run_dir)
 

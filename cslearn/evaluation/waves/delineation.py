@@ -18,13 +18,13 @@ _QRS_CORE, _QRS_REACH, _QRS_PAUSE = 0.06, 0.14, 0.014
 _P_REACH, _T_DELAY, _T_REACH = 0.28, 0.04, 0.55
 _T_SHARE = 0.65  # of the interval to the next beat
 # Shares of a wave's steepest slope at which it has begun, and ended.
-_QRS_FLAT, _P_FLAT, _T_FLAT = (0.07, 0.09), (0.55, 0.6), (0.4, 0.45)
+_QRS_FLAT, _P_FLAT, _T_FLAT = (0.04, 0.05), (0.4, 0.6), (0.4, 0.45)
 _SMALLEST_WAVE = 0.02  # of the QRS complex's height
 _ABOVE_NOISE = 2.5  # times the usual slope
 
 
 def delineate(values: Values, beats: Indices, rate: float) -> Values:
-    """Return `[beats, 6]` places in samples, as in `BOUNDARIES`. They are NaN for a wave that is not found."""
+    """Return `[beats, 6]` places in samples, as in `BOUNDARIES`. A wave that is not found has NaN."""
     places = np.full((len(beats), len(BOUNDARIES)), np.nan)
     slopes = np.abs(ndimage.gaussian_filter1d(values, _QRS_SMOOTHING * rate, order=1))
     noise, slow = _ABOVE_NOISE * np.median(slopes), values.copy()

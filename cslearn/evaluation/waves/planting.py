@@ -1,4 +1,4 @@
-"""Planting rare events in a real ECG, each in a beat of its own, and reading back how much of each is left."""
+"""Planting rare events in a real ECG, each in a beat of its own, and reading how much of each is left."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -34,7 +34,7 @@ class Planted:
     def of(
         cls, recording: Recording, signal: str | None, seconds: float | None = SECONDS
     ) -> "Planted | None":
-        """Plant in the start of the first ECG lead that is in volts. Return None if no event finds a place."""
+        """Plant in the start of the first ECG lead in volts. Return None if no event finds a place."""
         for channel in recording.cut(0, seconds).channels:
             microvolts = microvolts_per(channel.unit)
             usable = len(channel) >= SHORTEST_SECONDS * channel.rate
