@@ -38,8 +38,13 @@ class Strip:
         return np.array(self.open()[tuple(span if at is None else at for at in self.index)])
 
 
-def split_channels(open_array: Callable[[], Any], path: Path, name: str = "its array") -> list[Strip]:
-    """Return the channels of `[samples]`, `[samples, channels]` or `[channels, samples]`."""
+def split_channels(
+    open_array: Callable[[], Any], path: Path, name: str = "its array", note: bool = True
+) -> list[Strip]:
+    """Return the channels of `[samples]`, `[samples, channels]` or `[channels, samples]`.
+
+    With `note`, say how an array is taken that could lie either way.
+    """
     shape, dtype = open_array().shape, open_array().dtype
     axes = [axis for axis, size in enumerate(shape) if size > 1] or [0]
     if dtype.kind not in "iufb" or len(axes) > 2 or not shape or 0 in shape:
@@ -51,7 +56,7 @@ def split_channels(open_array: Callable[[], Any], path: Path, name: str = "its a
         time, axes = 0, [0, 1]
     count = int(np.prod(shape)) // shape[time]
     refuse_wide(path, count)
-    if count > min(_PLAINLY_CHANNELS, shape[time] / 8) and count > 1:
+    if note and count > min(_PLAINLY_CHANNELS, shape[time] / 8) and count > 1:
         warn(f"{path}: {name} is taken as {count} channels of {shape[time]} samples.")
     indices = [
         tuple(None if axis == time else number * (axis in axes) for axis in range(len(shape)))

@@ -111,6 +111,7 @@ def _channels(group: Any, order: str, path: Path) -> Iterator[Channel]:
         name = signals.lead_name(str(item.get("ChannelLabel") or source)) or f"ch{index}"
         step = _number(item, "ChannelSensitivity", 0) * _number(item, "ChannelSensitivityCorrectionFactor", 1)
         unit = _code(item, "ChannelSensitivityUnitsSequence", "CodeValue") if step else ""
+        unit = "" if unit == "1" else unit.replace("[Hg]", "Hg")  # UCUM's spellings
         origin = _number(item, "ChannelBaseline", 0)
         channel = signals.scaled(name, counts, float(group.SamplingFrequency), step or 1, origin, unit)
         bits = int(item.get("WaveformBitsStored") or 0)

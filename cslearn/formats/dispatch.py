@@ -23,7 +23,7 @@ WRITERS = {
 }
 _TABLES = {TEXT, "matlab", "npy", "parquet", "workbook", "packed"}
 _TABLES |= {"variables.npz", "variables.hdf5", "variables.json"}
-_WITH_PARTS = _TABLES - {"npy", "parquet"} | {"dicom", "xdf", "xml.reader"}
+_WITH_PARTS = _TABLES - {"npy"} | {"dicom", "xdf", "xml.reader"}
 
 
 def read(

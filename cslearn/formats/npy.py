@@ -23,7 +23,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     try:
         if mapped().dtype.names and mapped().dtype.itemsize:
             return read_variables(mapped(), options, path)
-        strips = split_channels(mapped, path)
+        strips = split_channels(mapped, path, note=not options.layout)
     except CslearnError:
         raise
     except (ValueError, SyntaxError, TypeError, OverflowError, tokenize.TokenError) as error:

@@ -6,8 +6,8 @@ import lzma
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from cslearn.formats import expansion
 from cslearn.formats.discovery import survey, visible_files
 from cslearn.formats.dispatch import read_file
+from cslearn.formats.fetching import renamed
 from cslearn.formats.kinds import first_bytes
 from cslearn.formats.libraries import held_notes, parsing
 from cslearn.formats.losses import some_of
@@ -40,7 +41,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         folder = Path(scratch)
         if first_bytes(path, 2) in _STREAMS:
             file = _unpack_stream(path, folder)
-            with expansion.inside(path), _renamed(str(file), str(path)):
+            with expansion.inside(path), renamed(str(file), str(path)):
                 return read_file(file, options)
         with open_zip(path) as archive:
             names = archive.namelist()
@@ -52,9 +53,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 _refuse_nested(path)
                 extract(archive, folder, path)
         if suffix:
-            with _renamed(str(folder / f"book{suffix}"), str(path)):
+            with renamed(str(folder / f"book{suffix}"), str(path)):
                 return read_file(Path(shutil.copyfile(path, folder / f"book{suffix}")), options)
-        with expansion.inside(path), _renamed(str(folder), str(path)):
+        with expansion.inside(path), renamed(str(folder), str(path)):
             return _read_members(folder, options)
 
 
@@ -75,21 +76,10 @@ def _unpack_stream(path: Path, folder: Path) -> Path:
     return file
 
 
-@contextmanager
-def _renamed(scratch: str, shown: str) -> Iterator[None]:
-    """Let notes and errors name the user's file, and not its scratch copy."""
-    try:
-        with held_notes() as notes:
-            yield
-    except CslearnError as error:
-        raise CslearnError(str(error).replace(scratch, shown)) from error
-    for note in notes:
-        warn(note.replace(scratch, shown))
-
-
 def _read_members(folder: Path, options: ReadOptions) -> Recording:
     files = visible_files(folder)
-    found = survey(folder)[0] or files
+    found, others = survey(folder)
+    found, others = (found, others) if found else (files, [])
     members = {file.relative_to(folder).as_posix(): file for file in found}
     if not members:
         raise CslearnError(f"{folder} holds no file. Zip the recording again.")
@@ -99,6 +89,8 @@ def _read_members(folder: Path, options: ReadOptions) -> Recording:
             every = {spell(file): file for file in found} | every
         if len(members) > 1 or options.part in every:
             return read_file(every[named_part(every, options.part, folder)], replace(options, part=None))
+    if others:
+        warn(f"{folder} has other files, which are left out: {some_of([file.name for file in others])}.")
     if len(members) == 1:
         return read_file(found[0], options)
     if session := _read_session(members, options, folder):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cslearn.formats.expansion import allowance
 from cslearn.formats.losses import some_of
+from cslearn.formats.text.names import plain_unit
 from cslearn.recording import Channel
 from cslearn.recording.scale import Scale
 from cslearn.runtime.errors import CslearnError, suggest, warn
@@ -20,7 +21,6 @@ from cslearn.runtime.errors import CslearnError, suggest, warn
 _SMALLEST, _LARGEST = 1e-30, 1e30
 _TIMESTAMP = re.compile(r"(\d{14})(\.\d{1,6})?\d*([+-]\d{4})?")
 _LEAD = re.compile(r"(?:mdc_ecg_)?(?:lead[ _]*)?(-?av[rlf]|i{1,3}|v\d[r]?|[xyz])(?: \(.*\))?", re.IGNORECASE)
-_UNITS = {"microvolts": "uV", "millivolts": "mV", "volts": "V", "mm[hg]": "mmHg", "1": ""}
 
 
 def is_plausible(number: float) -> bool:
@@ -42,7 +42,8 @@ def scaled(name: str, stored: NDArray, rate: float, step: float, origin: float, 
     whole = math.isclose(1 / step, round(1 / step), rel_tol=1e-15)
     scale = Scale(round(1 / step)) if whole else Scale.from_step(step)
     bits = 8 * stored.dtype.itemsize
-    return Channel(name, stored, rate, scale.gain, -origin / step + 0.0, unit, bits, header=scale.header)
+    offset = float(f"{-origin / step:.13g}") + 0.0  # a whole count stays whole
+    return Channel(name, stored, rate, scale.gain, offset, unit, bits, header=scale.header)
 
 
 def delayed(channel: Channel, seconds: float, path: Path) -> Channel:
@@ -90,11 +91,6 @@ def lead_name(code: str) -> str:
     """Shorten "MDC_ECG_LEAD_AVR" and "Lead I (Einthoven)" to aVR and I."""
     match = _LEAD.fullmatch(code.strip())
     return match[1].upper().replace("AV", "aV") if match else code.strip().removeprefix("MDC_ECG_LEAD_")
-
-
-def plain_unit(unit: str) -> str:
-    """Spell a unit as WFDB and EDF do, so that it survives in every format."""
-    return _UNITS.get(unit.strip().casefold(), re.sub("^[µμ]", "u", unit.strip()))
 
 
 def parse_timestamp(text: str) -> dt.datetime | None:

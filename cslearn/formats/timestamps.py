@@ -111,7 +111,7 @@ def _steady_gaps(times: Floats, steps: Floats) -> tuple[Rows, Floats, float] | N
     # Whole milliseconds at 750 Hz step 1, 1, 2. That is rounding, and no sample is lost.
     if len(rows) > _LEAST_TICKS and multiples.max() < 2.5 and np.ptp(np.diff(rows)) <= 2 and _is_decade(step):
         return rows[:0], steps[:0], 2 * step
-    doubles = np.count_nonzero(multiples < 2.5) > _RARE * len(steps)
+    doubles = np.count_nonzero(multiples < 2.5) > max(2, _RARE * len(steps))
     if doubles and len(times) >= _WINDOW:
         windows = times[: min(len(times), _SAMPLE) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
         lines = np.linspace(windows[:, 0], windows[:, -1], _WINDOW, axis=1)

@@ -1,9 +1,12 @@
 """No reader meets an altered file with anything but a recording or a short error that names the file."""
 
+import json
 import os
 import re
+import zipfile
 from dataclasses import replace
 
+import exports
 import numpy as np
 import pytest
 import scipy.io
@@ -28,6 +31,12 @@ TEXTS = {
     + "".join(f"{n}\t{x}\n" for n, x in ROWS),
     "signals.txt": '# {"a": {"column": ["nSeq", "A1"], "label": ["A1"], "sampling rate": 100}}\n'
     + "".join(f"{n % 16}\t{x}\n" for n, x in ROWS),
+    "events.csv": "time,x,note\n" + "".join(f"{n / 250},{x},\n" + ".1,,go\n" * (n == 9) for n, x in ROWS),
+    "form.csv": "title:a, sampling:128, labels:n x, start:1614680430\n"
+    + "".join(f"{n},{x}{',1' * (n % 9 == 0)}\n" for n, x in ROWS),
+    "lists.csv": "time,fs,x\n" + "".join(f'{n / 36},360,"{[x] * 10}"\n' for n, x in ROWS[:9]),
+    "rows.json": json.dumps({"unit": "mV", "rows": [{"t": n / 250, "x": x} for n, x in ROWS]}),
+    "packets.jsonl": "".join(f'{{"time": "09:30:00.{n}", "x": {[float(x)] * 10}}}\n' for n, x in ROWS[:9]),
     "joined.hea": "joined/3 2 360 150\nr 72\n~ 6\nr 72\n",
     "atm.info": "Sampling frequency: 360 Hz\nRow\tSignal\tGain\tBase\tUnits\n1\tII\t200\t0\tmV\n",
 }
@@ -71,3 +80,34 @@ def test_an_altered_file_gives_a_recording_or_a_plain_error(folder, name):
             read(opened, fs=360 if number % 2 else None)
         except CslearnError as error:
             assert path.stem in str(error) and "\n" not in str(error)
+
+
+# Files that are altered within their zip archive, since its checksum would stop every change.
+INSIDE = {"a.xlsx": "xl/worksheets/sheet2.xml", "a.npz": "x.npy"}
+
+
+@pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", sorted(set(exports.WRITERS) - {"a.h5", "a.parquet"}))
+def test_an_altered_export_gives_a_recording_or_a_plain_error(name):
+    path, random = exports.written(name, counts=exports.COUNTS[:50]), np.random.default_rng(0)
+    if name == "philips.xml":
+        path.write_text(path.read_text("utf-16"))
+    sound, members = path.read_bytes(), {}
+    if name in INSIDE:
+        with zipfile.ZipFile(path) as archive:
+            members = {member: archive.read(member) for member in archive.namelist()}
+    refused = 0
+    for _ in range(ROUNDS):
+        if members:
+            with zipfile.ZipFile(path, "w") as archive:
+                for member, data in members.items():
+                    archive.writestr(member, altered(data, random, False) if member == INSIDE[name] else data)
+        else:
+            path.write_bytes(altered(sound, random, keep_size=not name.endswith(("xml", "json", "vhdr"))))
+        try:
+            assert read(path).channels
+        except CslearnError as error:
+            refused += 1
+            assert name in str(error) and "\n" not in str(error) and exports.PERSON not in str(error)
+    assert refused

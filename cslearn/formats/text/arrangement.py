@@ -1,5 +1,6 @@
 """Spotting tables that do not have one row a moment and one column a signal."""
 
+import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,6 +17,10 @@ from cslearn.runtime.errors import CslearnError, warn
 _SEEN = 2000
 _LEAST_ROWS = 30
 _SELECTOR = re.compile(r"(lead|ch|chan|channel|sensor|signal)[ _]?(id|no|number|index)?", re.IGNORECASE)
+# The heading of a column that says what each row holds, and the words for rows that hold no sample.
+KIND = re.compile(rf"{_SELECTOR.pattern}|(\w+[ _]?)?type|kind|stream|source", re.IGNORECASE)
+EVENT_WORD = re.compile(r"mark(er)?|event|evt|trigger|tag|note|annotation|comment|status|battery", re.I)
+_LEAST_CHANGES = 8
 _NUMBERED = re.compile(r"(.{0,80}?)[ _.#\[(-]?(\d{1,6})[\])]?")
 _NAMED_AS = {
     "packets": re.compile(r"(.*[\W_])?(samples?|smpl?|points?|pt)", re.IGNORECASE),
@@ -24,6 +29,7 @@ _NAMED_AS = {
 _CHANNELS = re.compile(r"v|lead|electrode", re.IGNORECASE)
 _HOLDS = {"packets": "rows hold consecutive samples", "blocks": "columns hold consecutive blocks"}
 _OTHER = {"packets": "blocks", "blocks": "packets"}
+_PLAINLY_CHANNELS = 64  # more columns than this, and than rows, are in doubt whatever they hold
 _SURE_BLOCKS = 8  # with fewer columns, channels can happen to end where the next begins
 
 
@@ -63,7 +69,8 @@ def find_runs(
         ends = np.array([column[-1:][0] for column in columns])
         named = next((kind for kind, words in _NAMED_AS.items() if words.fullmatch(stem)), None)
         seen = "packets" if _runs_on(head) else "blocks" if _follow_on(head, ends) else None
-        stated = _OTHER[seen] if seen and described.turned else seen or named
+        wide = len(members) > max(_PLAINLY_CHANNELS, table.length) and not described.turned
+        stated = _OTHER[seen] if seen and described.turned else seen or named or "packets" * wide
         if seen and seen == named:
             warn(f"{path} is read as one signal, since its {_HOLDS[seen]}. --layout channels overrules that.")
             runs.append(Run(stem, members, seen))
@@ -105,6 +112,23 @@ def _refuse_long_form(table: Store, roles: Roles, path: Path) -> None:
                     f"{path} seems to take {period} channels in turn, numbered in the column {signal.name}. "
                     "Give each channel a column of its own."
                 )
+
+
+def refuse_mixed_rows(texts: list[list[str]], headings: list[str], path: Path) -> None:
+    """Refuse rows of several sensors in no fixed order, which a column of words tells apart."""
+    for words, heading in zip(texts, headings, strict=False):
+        kinds = [word for word in words if not EVENT_WORD.fullmatch(word)]
+        changes = sum(first != second for first, second in itertools.pairwise(kinds))
+        if (
+            KIND.fullmatch(heading)
+            and all(kinds)
+            and changes >= _LEAST_CHANGES
+            and len(set(kinds)) <= len(kinds) / 8
+        ):
+            raise CslearnError(
+                f"{path} seems to mix the rows of several signals, named in the column {heading}. "
+                "Give each a file of its own, or pass --layout channels if they are one."
+            )
 
 
 def _distance(first: Floats, second: Floats) -> float:

@@ -70,7 +70,7 @@ def assemble(
             ):
                 events[row] = f"{events.get(row, '')} {signal.name} {value:.15g}".strip()
     if events:
-        warn(f"{path} has {len(events)} rows with an event and no samples, which become annotations.")
+        warn(f"{path} has rows with an event and no samples, which become annotations: {len(events)}.")
     places = np.array(sorted(events), np.intp)
     marks = [
         Annotation(onset, None, events[row])

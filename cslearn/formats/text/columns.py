@@ -10,6 +10,7 @@ import numpy as np
 from cslearn.formats.losses import some_of
 from cslearn.formats.options import ReadOptions
 from cslearn.formats.text import cells, names
+from cslearn.formats.text.arrangement import refuse_mixed_rows
 from cslearn.formats.text.assembly import assemble
 from cslearn.formats.text.description import Description
 from cslearn.formats.text.events import split_rows
@@ -22,6 +23,7 @@ from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError, warn
 
 _SEEN = 1000
+_LONGEST_PACKET = 2  # seconds; longer rows are joined only if their times allow it
 _APART = 10  # rows that start this many times their own length apart are recordings of their own
 
 
@@ -76,8 +78,12 @@ def read_columns(
     """Read columns of one length, which `described` names."""
     if any(isinstance(values, Packets) for values in columns):
         return _read_packets(columns, described, options, path)
+    if options.part is not None:
+        raise CslearnError(f"{path} is one table, so --part does not apply. Choose columns with --channels.")
     if options.layout != "channels":
-        refuse_long_form([values[:_SEEN] if isinstance(values, list) else [] for values in columns], path)
+        texts = [values[:_SEEN] if isinstance(values, list) else [] for values in columns]
+        refuse_long_form(texts, path)
+        refuse_mixed_rows(texts, described.headings, path)
     with np.errstate(all="ignore"):
         table = ArrayTable(columns, described)
         roles = assign_roles(table, table.first_row, described, path)
@@ -101,6 +107,8 @@ def _read_packets(
     lists = [at for at, values in enumerate(columns) if isinstance(values, Packets) and values.size]
     if not lists:
         raise CslearnError(f"{path} holds empty lists and no samples. Export it again.")
+    if options.part is not None:
+        columns = _one_row(columns, options.part, path)
     sizes = max((columns[at] for at in lists), key=lambda packets: packets.size).sizes
     lists = [at for at in lists if np.array_equal(columns[at].sizes, sizes)]
     singles = [at for at, values in enumerate(columns) if not isinstance(values, Packets)]
@@ -125,7 +133,12 @@ def _read_packets(
     if left := [heading for at, heading in enumerate(described.headings) if at not in (*lists, *singles)]:
         warn(f"{path} has lists of other lengths, which are left out: {some_of(left)}.")
     if any(names.names_time(described.headings[at]) for at in lists):  # each sample has its own time
-        return read_columns([columns[at].samples for at in lists], _picked(described, lists), options, path)
+        return read_columns(
+            [columns[at].samples for at in lists],
+            _picked(described, lists),
+            replace(options, part=None),
+            path,
+        )
     ordered = _picked(described, singles + lists)
     with np.errstate(all="ignore"):
         table = ArrayTable([columns[at] for at in singles + lists], ordered)
@@ -149,17 +162,26 @@ def _read_packets(
     return Recording(tuple(channels), roles.start or described.start, tuple(described.comments))
 
 
+def _one_row(columns: list[Values], part: str, path: Path) -> list[Values]:
+    if not (part.isdecimal() and len(part) < 10 and 0 < int(part) <= len(columns[0])):
+        raise CslearnError(f"{path} has no part {part}. Give a row's number, from 1 to {len(columns[0])}.")
+    return [values[int(part) - 1 : int(part)] for values in columns]
+
+
 def _joined(
     signal: Signal, packets: Packets, roles: Roles, rate: float | None, options: ReadOptions, path: Path
 ) -> Channel:
     """Make one channel of packets, of which only the first sample has a time."""
     sizes, given = packets.sizes, options.fs or rate
     times = [TimeColumn(values, seconds) for values, seconds in roles.times if len(sizes) > 1]
-    for time in times if given and options.layout != "packets" else ():
-        waits = np.abs(np.diff(time.values[:])) * (time.seconds or 0)
-        if np.median(waits) > max(_APART * np.median(sizes) / (given or 1), 60):
+    if not sizes.any():
+        raise CslearnError(f"{path} has no samples in that row. Name another with --part.")
+    if given and len(sizes) > 1 and options.layout != "packets":
+        lasting = np.median(sizes) / given
+        waits = [np.median(np.abs(np.diff(time.values[:]))) * (time.seconds or 0) for time in times]
+        if min(waits) > max(_APART * lasting, 60) if waits else lasting > _LONGEST_PACKET:
             raise CslearnError(
-                f"{path} has {len(sizes)} rows that are recordings of their own. "
+                f"{path} has {len(sizes)} rows that may be recordings of their own. "
                 "Name one with --part, from 1, or join them with --layout packets."
             )
     if len(set(sizes[:-1].tolist())) <= 1 and sizes[-1] <= sizes[0]:

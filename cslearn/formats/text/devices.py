@@ -4,10 +4,12 @@ import datetime as dt
 import json
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from cslearn.formats.text import cells, names
 from cslearn.formats.text.description import ISO_TIME, UNIX_SECONDS, Description, as_comment, stated_start
 from cslearn.formats.text.layout import Layout, trimmed
+from cslearn.runtime.errors import CslearnError
 
 _EMPATICA_RATES = (1, 4, 32, 64)
 
@@ -39,10 +41,32 @@ def read_form(lines: list[str], layout: Layout, found: Description) -> bool:
     return len(pairs[0]) == 2 and (len(pairs) == 2 or ":" in lines[-1])
 
 
+def refuse_split_form(lines: list[str], layout: Layout, path: Path) -> None:
+    """Refuse such a form once a spreadsheet has split each number at its decimal comma."""
+    last = list(filter(None, layout.dialect.split(lines[-1]))) if len(lines) > 2 else []
+    units = [cell for cell in last[:2] if re.fullmatch(names.VOLTS, cell)]
+    if (
+        len(last) < 2
+        or len(units) != 1
+        or any(map(names.names_time, last))
+        or any(map(names.names_counter, last))
+    ):
+        return
+    rows = [[cell for cell in row if cells.is_value(cell)] for row in layout.rows]
+    pairs = [
+        row for row in rows if len(row) == 2 and all(re.fullmatch(r"[-−]?\d{1,9}", cell) for cell in row)
+    ]
+    if len(pairs) > 0.9 * len(rows) and not names.unit_of_cell(last[1 - last.index(units[0])]):
+        raise CslearnError(
+            f"{path} seems to have each number split in two at its decimal comma, which loses digits. "
+            "Use the file as the device exported it."
+        )
+
+
 def _watch_rate(line: str) -> float | None:
     """Return the rate of about 512 Hz in a line whose words may be in any language."""
-    match = re.fullmatch(r"""\D+[,;\t:]["\s]*(5[01]\d(?:[.,٫]\d+)?)\s?[^\W\d]+\W*""", line[:200])
-    return float(re.sub("[,٫]", ".", match[1])) if match else None
+    match = re.fullmatch(r"""\D+[,;\t:]["\s]*(5[01]\d)(?:[.,٫]\s*(\d+))?\s?[^\W\d]+\W*""", line[:200])
+    return float(f"{match[1]}.{match[2] or 0}") if match else None
 
 
 def read_empatica(head: Sequence[str], layout: Layout, found: Description) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 from cslearn.formats.text.roles import Signal
 from cslearn.formats.text.store import Rows, Store, TableColumn
 
+_FEW = 4
+
 
 @dataclass
 class Split:
@@ -33,7 +35,7 @@ def split_rows(table: Store, signals: list[Signal]) -> Split:
     for signal in signals:
         rows = np.flatnonzero(mask := present(signal))
         # A signal that takes over from another for one stretch is still on the same clock.
-        scattered = len(rows) == 1 or (np.diff(rows) > 1).sum() > 1
+        scattered = 0 < len(rows) <= _FEW or (np.diff(rows) > 1).sum() > 1
         if scattered and not own[rows].any():
             apart[rows.tobytes()].append(signal)
         else:

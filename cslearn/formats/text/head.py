@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cslearn.formats.expansion import refuse_wide
+from cslearn.formats.options import ReadOptions
 from cslearn.formats.text.cells import CLOCK, is_missing, is_value
 from cslearn.formats.text.description import UNIX_SECONDS
 from cslearn.formats.text.dialect import BLANKS, Dialect, find_dialect
@@ -36,13 +37,13 @@ def first_lines(file: Iterator[str]) -> list[str]:
 
 
 def orient(
-    head: list[str], file: Iterator[str], decimal: str | None, path: Path
+    head: list[str], file: Iterator[str], options: ReadOptions, path: Path
 ) -> tuple[list[str], Iterator[str], Dialect, bool]:
     """Return the first lines, the others, how they split, and whether samples along lines were turned."""
     if sum(line.startswith("[") for line in head) == 1 and len(head) < _LEAST_LINES:
         head = [re.sub(r"^\[([-+\d][^\[\]:]*)\]\s*$", "\\1\n", line) for line in head]  # a printed list
     _join_broken_headings(head)
-    dialect = find_dialect(head, decimal, path)
+    dialect = find_dialect(head, options.decimal, path)
     rows = [[] if is_comment(line) else dialect.split(line) for line in head]
     counts = [sum(map(is_value, row[: _MOST_COLUMNS + 2])) if len(row) > 2 else 0 for row in rows]
     most = max(counts, default=0)
@@ -62,7 +63,7 @@ def orient(
     between = BLANKS if dialect.delimiter == BLANKS else "\t"
     above = [between.join(filter(None, dialect.split(line))) + "\n" for line in head[:first]] + ["\n"]
     refuse_wide(path, len(along))
-    if len(along) > 1:
+    if len(along) > 1 and not options.layout:
         warn(f"{path} has {len(along)} long lines, each of which is taken as one column.")
     turned = (
         "\t".join(row) + "\n" if any(row) else '""\n' for row in itertools.zip_longest(*along, fillvalue="")

@@ -74,6 +74,7 @@ def find_layout(head: Sequence[str], dialect: Dialect, decimal: str | None, path
     if numbered:
         warn(f"{path} starts with the line {','.join(rows[first])[:20]}, which is taken as a heading.")
     first += begun or numbered
+    first -= first > 1 and _is_faulty_sample(rows[first - 1], rows[first - 2], kinds)
     while first and _is_missing_sample(rows[first - 1], head[first - 1], len(kinds)):
         first -= 1
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
@@ -166,6 +167,18 @@ def _is_missing_sample(row: Row, line: str, width: int) -> bool:
     """Tell a row of NaN, or a lone column's "", from a blank line or a rule under the heading."""
     spelled = all(map(cells.is_missing, row)) and any(re.search(r"\w", cell) for cell in row)
     return spelled or (width == 1 and line.strip() == '""')
+
+
+def _is_faulty_sample(row: Row, above: Row, kinds: list[_Kind]) -> bool:
+    """Tell a first row with one garbled number, under its heading, from a heading itself."""
+    odd = [cell for cell, kind in zip(row, kinds, strict=False) if kind != _TEXT and _kind(cell) != kind]
+    headed = not any(map(cells.is_value, above)) and len(above) in (0, len(row))
+    return (
+        headed
+        and len(odd) == 1 < len(row) == len(kinds)
+        and bool(re.search(r"\d", odd[0]))
+        and any(map(cells.is_value, row))
+    )
 
 
 def _is_numbered_heading(rows: list[Row], first: int) -> bool:

@@ -1,7 +1,7 @@
 """Text tables with a list of samples in a cell, as health apps and packet loggers export them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from cslearn.formats.expansion import refuse_wide
@@ -15,14 +15,20 @@ from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError, warn
 
 _LIST = re.compile(r'"?\[[^\[\]:"]*+\]"?|"[-+\d\s,;.eE]++"')
+_UNQUOTED = re.compile(r"(?<=,) *+-?[\d.]++(?:[; ]-?[\d.]++){7,}+;?(?=,|$)")
+_NUMPY_SCALAR = re.compile(r"np\.[a-z]+\d+\(([^()]{1,40})\)")  # as a list of them prints
 _HELD = "\ue000"  # stands in for a list while its line is split
 _LEAST_LISTED = 4  # "1,024,000.5" is one number
 _NAMING = re.compile(r"(lead|channel|signal)([ _]?(name|id))?", re.IGNORECASE)
 
 
-def has_lists(head: Sequence[str]) -> bool:
+def has_lists(head: Sequence[str], path: Path) -> bool:
     """Tell whether most rows hold a list of numbers, and it is not the row itself."""
-    rows = [_split(line) for line in head[:200] if re.search(r"\d", line)]
+    if any(
+        re.search(r"\[[-+\d\s,.eE]{5,200}? \.\.\.,? [-+\d\s,.eE]{5,200}\]", line[:2000]) for line in head[:20]
+    ):
+        raise CslearnError(f"{path} has lists that were printed shortened, with dots. Export them in full.")
+    rows = [_split(line) for line in _quoted(head[:200]) if re.search(r"\d", line)]
     listed = [rest for rest, lists in rows if lists]
     bracketed = any("[" in line for line in head[:200])
     beside = any(re.search(r"\w", rest) for rest in listed)
@@ -31,6 +37,16 @@ def has_lists(head: Sequence[str]) -> bool:
         listed and max(len(each) for _, lists in rows for each in lists) > len(head)
     )
     return bool(most and (beside or (bracketed and len(listed) > 1)))
+
+
+def _quoted(lines: Iterable[str]) -> Iterator[str]:
+    """Put quotes about the lists that lack them, under a heading whose only delimiter is the comma."""
+    lines = iter(lines)
+    heading = next(lines, "")
+    yield heading
+    commas = re.fullmatch(r"[^\W\d][^;\t|]*", heading) and "," in heading
+    for line in lines:
+        yield _UNQUOTED.sub(r'"\g<0>"', line) if commas and line.count(",") == heading.count(",") else line
 
 
 def _split(line: str) -> tuple[str, list[list[float]]]:
@@ -48,15 +64,16 @@ def _split(line: str) -> tuple[str, list[list[float]]]:
         lists.append(numbers.tolist())
         return _HELD
 
-    return _LIST.sub(hold, line.replace(_HELD, "")), lists
+    line = _NUMPY_SCALAR.sub(r"\1", line.replace(_HELD, ""))
+    return _LIST.sub(hold, line), lists
 
 
 def read_lists(lines: Iterable[str], options: ReadOptions, path: Path) -> Recording:
     """Read each column of lists as a channel. `--part` takes one row."""
-    split = [_split(line) for line in lines if line.strip(cells.PADDING + ",;")]
+    split = [_split(line) for line in _quoted(lines) if line.strip(cells.PADDING + ",;")]
     first = next(at for at, (_, lists) in enumerate(split) if lists)
-    sample = split[first][0] + (split[first - 1][0] if first else "")
-    dialect = Dialect(next((mark for mark in "\t;|," if mark in sample), " "))
+    marks = split[first][0] + (split[first - 1][0] if first else "")
+    dialect = Dialect(max(",;\t|", key=marks.count) if re.search("[,;\t|]", marks) else " ")
     rows: list[list] = []
     for rest, lists in split[first:]:
         held = iter(lists)
@@ -71,12 +88,6 @@ def read_lists(lines: Iterable[str], options: ReadOptions, path: Path) -> Record
     described = Description(
         headings, [""] * width, next(filter(None, map(stated_rate, comments)), None), comments=comments
     )
-    if options.part is not None:
-        if not (options.part.isdecimal() and 0 < int(options.part) <= len(rows)):
-            raise CslearnError(
-                f"{path} has no part {options.part}. Give a row's number, from 1 to {len(rows)}."
-            )
-        rows = [rows[int(options.part) - 1]]
     columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
     listed = [at for at, column in enumerate(columns) if any(isinstance(cell, list) for cell in column)]
     for at in listed:

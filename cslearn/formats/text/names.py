@@ -1,6 +1,7 @@
 """What a column's heading says: its name, its unit, and whether it is time or a count of rows."""
 
 import re
+from unicodedata import normalize
 
 _SECONDS = {
     r"s|secs?|seconds?|sek|sekunden?|secondes?|segundos?|с": 1.0,
@@ -69,8 +70,11 @@ def unit_of_cell(cell: str) -> str | None:
 
 
 def plain_unit(unit: str) -> str:
-    """Spell micro as WFDB and EDF do, so that a unit survives in every format."""
-    return re.sub("^[µμ]", "u", unit)
+    """Spell volts and micro as WFDB and EDF do, so that a unit survives in every format."""
+    volts = re.fullmatch(r"(milli|micro|[munμ]|) ?v(?:olts?)?\.?", normalize("NFKC", unit).strip().casefold())
+    if volts:
+        return {"milli": "m", "micro": "u", "μ": "u"}.get(volts[1], volts[1]) + "V"
+    return re.sub("^[µμ]", "u", unit.strip())
 
 
 def words(name: str) -> list[str]:

@@ -32,6 +32,7 @@ def read_preamble(head: Sequence[str], layout: Layout, path: Path, remarks: Sequ
         for line in head[: layout.first]
         if re.search(r"\w", line) and not re.fullmatch(r"\W*sep=\W*", line)
     ]
+    devices.refuse_split_form(lines, layout, path)
     if not (
         devices.read_opensignals(lines, layout, found)
         or devices.read_labchart(lines, layout, found)
@@ -84,11 +85,9 @@ def _read_listed_names(lines: list[str], layout: Layout, found: Description) -> 
 def _listed(lines: list[str], key: str, counts: set[int]) -> list[str]:
     """Return a field's list, if it has as many entries as one of `counts`."""
     for line in lines:
-        match = re.search(
-            rf'(?:^|[,;] *)"?(?:{key}) *(?::=?|=)(.*)', as_comment(line)[: 10 * LONGEST_LINE], re.I
-        )
-        if match:
-            text = re.split(r"[,;] *[A-Za-z][\w ]{0,30}:", match[1])[0].strip(cells.PADDING + "[]()")
+        plain = as_comment(line[: 10 * LONGEST_LINE].replace('"', ""))
+        if match := re.search(rf"(?:^|[,;\t] *)(?:{key}) *(?::=?|=)(.*)", plain, re.IGNORECASE):
+            text = re.split(r"[,;\t] *[A-Za-z][\w ]{0,30}:", match[1])[0].strip(cells.PADDING + "[]()")
             for between in ("\t", "[,;|]", " +"):
                 entries = list(filter(None, (each.strip(cells.PADDING) for each in re.split(between, text))))
                 if len(entries) in counts and (len(entries) > 1 or max(counts) == 1 or between == " +"):

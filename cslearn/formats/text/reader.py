@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cslearn.formats.options import ReadOptions
+from cslearn.formats.text.arrangement import EVENT_WORD, KIND, refuse_mixed_rows
 from cslearn.formats.text.assembly import assemble
 from cslearn.formats.text.events import split_rows
 from cslearn.formats.text.head import first_lines, orient
@@ -39,16 +40,25 @@ def read_lines(
     """Read a table. `remarks` are lines from elsewhere that may state its rate or start."""
     rest = iter(lines)
     head = first_lines(rest)
-    if has_lists(head):
+    if has_lists(head, path):
         return read_lists(itertools.chain(head, rest), options, path)
     if options.part is not None:
         raise CslearnError(f"{path} is one table, so --part does not apply. Choose columns with --channels.")
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as scratch, np.errstate(all="ignore"):
-        head, rest, dialect, turned = orient(head, rest, options.decimal, path)
+        head, rest, dialect, turned = orient(head, rest, options, path)
         layout = find_layout(head, dialect, options.decimal, path)
         described = read_preamble(head, layout, path, remarks)
         described.turned = turned
+        texts = [
+            [] if parser else [row[at] for row in layout.rows if at < len(row)]
+            for at, parser in enumerate(layout.parsers)
+        ]
+        if options.layout != "channels":
+            refuse_mixed_rows(texts, described.headings, path)
         table = Table(layout, len(described.headings), scratch, path)
+        table.kind_column = next(
+            (at for at, words in enumerate(texts) if _tells_kind(words, described.headings[at])), None
+        )
         first = layout.first + described.skip
         table.read(itertools.chain(head[first:], rest), first + 1)
         roles = assign_roles(table, layout.rows[0], described, path)
@@ -60,6 +70,12 @@ def read_lines(
         return assemble(
             table, roles, split, described, options, path, partial(_empty_rows, table, head[:first], path)
         )
+
+
+def _tells_kind(words: list[str], heading: str) -> bool:
+    """Tell a column that gives the kind of every row from one that marks a few samples."""
+    samples = sum(bool(word) and not EVENT_WORD.fullmatch(word) for word in words)
+    return bool(KIND.fullmatch(heading)) and 2 * samples > len(words)
 
 
 def _drop_totals(table: Table, axes: list[int], path: Path) -> None:

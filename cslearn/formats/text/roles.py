@@ -22,6 +22,7 @@ _SEEN = 5000  # rows by which a column's behaviour is judged
 _LEAST_ROWS = 16  # before a column with no telling name is believed to rise on purpose
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (36526, 73051)  # from 2000 to 2100
+_NANOSECONDS = (1e17, 1e18)  # since another epoch, such as Polar's year 2000; no other unit gets so large
 _HOUR = 3600
 _MOST_WRAPS = 1000
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second", "millisecond", "ms")
@@ -89,7 +90,7 @@ def assign_roles(table: Store, first_row: Row, described: Description, path: Pat
             warn(f"{path} has a few numbers beside its table, in {called}, which are left out.")
         elif isinstance(parser, cells.Times):
             roles.add_time(_Unwrapped(table, column), 1.0, _clock_start(first_row, column, parser, path))
-        elif has_axes and _is_counter(name, unit, seen, leading or (trailing and not name)):
+        elif has_axes and _is_counter(name, unit, seen, leading or trailing):
             if not names.names_counter(name):
                 warn(f"{path}: {called} rises by one a row, so it is taken as a counter and left out.")
             roles.axes.append(column)
@@ -144,6 +145,8 @@ def _is_time(name: str, unit: str, seen: Floats, leading: bool) -> bool:
         stamped = any(word.startswith("timestamp") for word in names.words(name))
         onwards = rising and (leading or steps.min() >= 0)
         return onwards or (leading and plainly) or dated or stamped or _wraps(seen)
+    if leading and not name and ((dated and rising) or _wraps(seen)):
+        return True
     if unit or len(seen) < _LEAST_ROWS or not rising:
         return False
     off_line = np.abs(seen - np.linspace(seen[0], seen[-1], len(seen))).max()
@@ -179,7 +182,7 @@ def _epoch(seen: Floats, seconds: float | None) -> tuple[float | None, dt.dateti
             return unit, dt.datetime.fromtimestamp(first * unit, dt.UTC)
     if seconds is None and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and 0 < step < 1e-5:
         return cells.DAY, _SPREADSHEET_EPOCH + dt.timedelta(milliseconds=round(first * cells.DAY * 1000))
-    return seconds, None
+    return seconds or (1e-9 if _NANOSECONDS[0] < first < _NANOSECONDS[1] else None), None
 
 
 def _clock_start(row: Row, column: int, parser: cells.Times, path: Path) -> Start:

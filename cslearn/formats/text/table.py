@@ -13,6 +13,7 @@ import numpy as np
 
 from cslearn.formats.limits import PIECE
 from cslearn.formats.text import cells
+from cslearn.formats.text.arrangement import EVENT_WORD
 from cslearn.formats.text.dialect import BLANKS, ONE_COLUMN
 from cslearn.formats.text.layout import Layout, Parser, is_comment
 from cslearn.formats.text.marks import find_marks
@@ -40,6 +41,7 @@ class Table:
         self.blank_rows: list[int] = []  # the same for blank lines
         self.text_lines: list[int] = []
         self.short_lines: list[int] = []
+        self.kind_column: int | None = None  # says of each row whether it is a sample or an event
         self.remarks: dict[int, str] = {}
         self.faults: dict[int, str] = {}  # what is wrong in each row that has lost values by it
 
@@ -95,13 +97,21 @@ class Table:
                 cell for parser, cell in pairs if cell and not parser and not re.fullmatch(cells.DATE, cell)
             )
 
+        for row, line in enumerate(lines if self.kind_column is not None else ()):
+            if EVENT_WORD.search(line):
+                row_cells = self.dialect.split(line)
+                if EVENT_WORD.fullmatch("".join(row_cells[self.kind_column :][:1])):
+                    code = row_cells[-1] if np.isfinite(values[:, row]).sum() > 1 else ""
+                    values[:, row] = np.nan
+                    self.faults.pop(self.length + row, None)
+                    self.remarks[self.length + row] = f"{row_cells[self.kind_column or 0]} {code}".strip()
         if len(lines) and len(self.parsers) > 1:
             counts = np.count_nonzero(~np.isnan(values), axis=0)
             self.usual_count = max(self.usual_count, float(np.median(counts)))
             found = find_remarks(counts, self.usual_count, words)
             for row, text in found.items():
                 if self.length + row not in self.faults:
-                    self.remarks[self.length + row] = text
+                    self.remarks.setdefault(self.length + row, text)
 
     def _settle_marks(self, lines: list[str]) -> None:
         """Learn the decimal mark of the columns that have held only whole numbers so far."""
@@ -174,7 +184,8 @@ class Table:
             except ValueError:
                 wrong.append(column)
         first = next((at for at, parser in enumerate(self.parsers) if parser and at not in self.unsure), 0)
-        if first in wrong and (not re.search(r"\d", row[first]) or _WORDS.search(row[first])):
+        alone = len(wrong) > 1 or np.isnan(values).all()
+        if first in wrong and (not re.search(r"\d", row[first]) or (alone and _WORDS.search(row[first]))):
             return None
         for column in wrong:
             if column in self.unsure and not cells.is_value(row[column]) and not self.filled[column]:

@@ -33,6 +33,10 @@ class Packets:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    def __getitem__(self, rows: slice) -> "Packets":
+        first, sizes = self.sizes[: rows.start].sum(), self.sizes[rows]
+        return Packets(self.samples[first : first + sizes.sum()], sizes)
+
 
 # An array, or anything that is sliced as one is; a list of texts; or packets.
 Values = Any

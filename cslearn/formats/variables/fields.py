@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cslearn.formats.signals import is_plausible, plain_unit
+from cslearn.formats.signals import is_plausible
 from cslearn.formats.text import names
 from cslearn.formats.text.description import UNIX_SECONDS, stated_rate, stated_start
 from cslearn.formats.variables.tree import Key, Tree
@@ -81,7 +81,7 @@ class Fields:
     def names(self, key: Key, count: int) -> list[str]:
         """Return a name for each of an array's channels, or nothing. A bare `name` may be a person's."""
         if count > 1:
-            return self._listed(key, _LISTS, _NAMED, count)
+            return self._listed(key, f"{_LISTS}|label", _NAMED, count)
         in_list = (
             len(key) > 2
             and key[-2].isdecimal()
@@ -97,7 +97,7 @@ class Fields:
 
     def units(self, key: Key, count: int) -> list[str]:
         listed = self._listed(key, _UNIT, _UNIT, count) if count > 1 or len(self.signals) == 1 else []
-        return list(map(plain_unit, listed or [self._find(key, _UNIT, _text) or ""] * count))
+        return list(map(names.plain_unit, listed or [self._find(key, _UNIT, _text) or ""] * count))
 
     def conversion(self, key: Key) -> tuple[float, float]:
         """Return the factor and the offset that NWB's or NetCDF's attributes give."""

@@ -10,6 +10,7 @@ import numpy as np
 from cslearn.formats.expansion import refuse_swollen, refuse_wide
 from cslearn.formats.options import ReadOptions
 from cslearn.formats.text import names
+from cslearn.formats.text.cells import is_value
 from cslearn.formats.text.source import open_text
 from cslearn.formats.text.values import Packets, as_values, is_numeric, listed_numbers
 from cslearn.formats.variables.fields import plain
@@ -20,6 +21,9 @@ from cslearn.runtime.errors import CslearnError, warn
 
 _LEAST_ROWS = 16  # fewer objects in a list are channels or settings
 _SPACE = re.compile(r"[\s\ufeff\0\x1a]*")
+# Comments and a comma before a closing bracket, which editors allow. Strings are matched to be kept.
+_LENIENT = re.compile(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|,(?=\s*+[\]}])')
+_LENIENT_SIGNS = re.compile(r"//|,\s*+[\]}]")
 _NAMING = r"(?:channel|lead|signal|sensor)?(?:name|label|type|id)?|title"
 _OBJECT_BYTES = 4  # counted against the allowance; Python takes some 25 times as many for a list or object
 
@@ -28,6 +32,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     with open_text(path) as file:
         text = file.read()
     refuse_swollen(path, _OBJECT_BYTES * (text.count("[") + text.count("{")))
+    if _LENIENT_SIGNS.search(text):
+        text = _LENIENT.sub(lambda match: match[1] or "", text)
     return read_variables(_arranged(_parse(text, path), options.decimal, path, 0), options, path)
 
 
@@ -68,10 +74,8 @@ def _arranged(value: Any, decimal: str | None, path: Path, depth: int) -> Any:
         numbers = listed_numbers(value, _LEAST_ROWS)
         return value if numbers is None else numbers
     if isinstance(value, dict):
-        # pandas writes a column, or all rows, as an object whose keys are the index.
-        if len(value) >= _LEAST_ROWS and all(key.isdecimal() for key in value) and not _has_lists(value):
-            items = [value[key] for key in sorted(value, key=lambda key: (len(key), key))]
-            return _arranged(items, decimal, path, depth + 1)
+        if rows := _indexed(value, decimal, path):
+            return rows
         if "period" in value and isinstance(value.get("data"), str):
             return _sampled_data(value, path)
         return {key or "unnamed": _arranged(item, decimal, path, depth + 1) for key, item in value.items()}
@@ -90,6 +94,34 @@ def _arranged(value: Any, decimal: str | None, path: Path, depth: int) -> Any:
     return as_values(value, path, decimal)
 
 
+def _indexed(value: dict[str, Any], decimal: str | None, path: Path) -> dict[str, Any] | None:
+    """Return a table whose rows stand under their number or time, as pandas and Firebase write them."""
+    first = next(iter(value.values()), None)
+    if (
+        isinstance(first, dict)
+        and _is_index(first)
+        and all(isinstance(each, dict) for each in value.values())
+    ):
+        refuse_swollen(path, 10 * len(first) * len(value))
+        index = dict.fromkeys(key for column in value.values() for key in column)
+        if len(index) == len(first) and not any(isinstance(cell, dict | list) for cell in first.values()):
+            value = {key: {name: column.get(key) for name, column in value.items()} for key in index}
+    if not _is_index(value) or _has_lists(value):
+        return None
+    keys = sorted(value, key=lambda key: (len(key), key)) if all(map(str.isdecimal, value)) else list(value)
+    timed = not all(key.isdecimal() and len(key) < 10 for key in keys)
+    rows = [value[key] if isinstance(value[key], dict) else {"values": value[key]} for key in keys]
+    return _table(
+        [{"timestamp": key} | row for key, row in zip(keys, rows, strict=True)] if timed else rows,
+        decimal,
+        path,
+    )
+
+
+def _is_index(value: dict[str, Any]) -> bool:
+    return len(value) >= _LEAST_ROWS and all(map(is_value, value))
+
+
 def _has_lists(value: dict[str, Any]) -> bool:
     return any(isinstance(item, list) for item in value.values())
 
@@ -99,7 +131,8 @@ def _table(items: list[dict[str, Any]], decimal: str | None, path: Path) -> dict
     items = [_unnested(item) if dict in map(type, item.values()) else item for item in items]
     keys = list(dict.fromkeys(key for item in items for key in item))
     refuse_swollen(path, len(keys) * len(items))
-    timed = any(names.names_time(key) or names.names_counter(key) for key in keys)
+    single = [key for key in keys if not isinstance(items[-1].get(key), list | dict)]
+    timed = any(names.names_time(key) and items[0].get(key) != items[-1].get(key) for key in single)
     for key in keys:  # packets whose samples are objects themselves
         if (
             len(items) > 1
@@ -130,11 +163,11 @@ def _table(items: list[dict[str, Any]], decimal: str | None, path: Path) -> dict
 
 def _are_named(items: list[dict[str, Any]], keys: list[str]) -> bool:
     """Tell channels, each of which has a name of its own, from packets, which repeat theirs."""
-    return any(
-        len({item.get(key) for item in items if isinstance(item.get(key), str)}) == len(items)
-        for key in keys
-        if re.fullmatch(_NAMING, plain(key))
-    )
+    for key in filter(lambda key: re.fullmatch(_NAMING, plain(key)), keys):
+        given = [item[key] for item in items if isinstance(item.get(key), str)]
+        if 2 * len(given) >= len(items) and len(set(given)) == len(given):
+            return True
+    return False
 
 
 def _unnested(item: dict[str, Any]) -> dict[str, Any]:

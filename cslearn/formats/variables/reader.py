@@ -19,10 +19,11 @@ from cslearn.formats.text.values import Packets, Values, is_clock
 from cslearn.formats.variables.fields import Fields, is_setting, plain
 from cslearn.formats.variables.tree import Key, Tree, flatten
 from cslearn.recording import Recording
+from cslearn.recording.signal_names import named_signal
 from cslearn.runtime.errors import CslearnError, suggest, warn
 
 # Keys that say nothing of what an array holds.
-_GENERAL = r"data|values?|samples|signals?|y|\d+|block\d+values"
+_GENERAL = r"data|values?|samples|signals?|y|block\d+values"
 _ALIKE = 0.99  # signals of one recording may differ by a few samples at the end
 _LEAST_SIGNAL = 8  # shorter arrays beside a longer one are settings, such as a gain for each channel
 
@@ -41,7 +42,12 @@ def read_variables(
         raise CslearnError(f"{path} holds no array of numbers. Save the samples as one.")
     least = min(_LEAST_SIGNAL, max(lengths.values()))
     shown = _shown(list(lengths), matlab)
-    wanted = _wanted(lengths, shown, options.part, path)
+    # A number names a row, where each holds a list of samples.
+    by_row = (options.part or "").isdecimal() and any(
+        isinstance(each, Packets) for each in tree.values.values()
+    )
+    wanted = _wanted(lengths, shown, None if by_row else options.part, path)
+    options = options if by_row else replace(options, part=None)
     longest = max(wanted, key=lambda key: (lengths[key], not _is_axis(key)))
     # A list with an entry for each channel describes them, however many they are.
     width = (
@@ -51,19 +57,19 @@ def read_variables(
     arrays += [key for key in lengths if lengths[key] == lengths[longest] == width and key != longest]
     refuse_wide(path, len(wanted))
     fields = Fields(tree, arrays)
-    if longest[:-1] in tree.tables:
-        groups = [[key for key in tree.values if key[:-1] == longest[:-1]]]
+    if longest in tree.columns:
+        groups = [[key for key in tree.values if key in tree.columns and key[:-1] == longest[:-1]]]
     else:
         groups = _groups([key for key in arrays if key in wanted], longest, lengths, fields)
     taken = {key for group in groups for key in group}
-    settings = {key for key in set(lengths) - set(arrays) if key[:-1] in tree.tables or is_setting(key[-1])}
+    settings = {key for key in set(lengths) - set(arrays) if key in tree.columns or is_setting(key[-1])}
     if left := [shown[key] for key in wanted if key not in taken | settings and not _is_axis(key)]:
         warn(f"{path}: the longest arrays are read. Left out: {some_of(left)}. --part reads another.")
     refuse_swollen(path, sum(getattr(tree.values[key], "size", 0) for key in taken))
     shown |= _shown([key for key in taken if key in lengths and not _is_axis(key)], matlab)
     parts = []
     for group in groups:
-        columns, described = _columns(group, tree, fields, shown, path)
+        columns, described = _columns(group, tree, fields, shown, options, path)
         described.turned ^= transposed
         if group is not groups[0] and described.rate != fields.rate(longest):
             options = replace(options, fs=None)
@@ -91,12 +97,11 @@ def _shown(keys: list[Key], whole: bool) -> dict[Key, str]:
     """Name each variable by as few of its last keys as tell it apart, since the first may name a person."""
     if whole:
         return {key: ".".join(key) for key in keys}
-    telling = {
-        key: key[:-1]
-        if len(key) > 1 and re.fullmatch(_GENERAL, plain(key[-1])) and not key[-1].isdecimal()
-        else key
-        for key in keys
-    }
+    telling = {key: key for key in keys}
+    for key in keys:
+        general = len(key) > 1 and re.fullmatch(_GENERAL, plain(key[-1]))
+        if general and (len(keys) > 1 or named_signal(key[-2])):
+            telling[key] = key[:-1]
     shown: dict[Key, str] = {}
     for depth in range(1, max(map(len, keys), default=0) + 1):
         counts = Counter(steps[-depth:] for steps in telling.values())
@@ -136,10 +141,10 @@ def _groups(keys: list[Key], longest: Key, lengths: dict[Key, int], fields: Fiel
 
 
 def _columns(
-    group: list[Key], tree: Tree, fields: Fields, shown: dict[Key, str], path: Path
+    group: list[Key], tree: Tree, fields: Fields, shown: dict[Key, str], options: ReadOptions, path: Path
 ) -> tuple[list[Values], Description]:
     columns: list[Values] = []
-    table = group[0][:-1] in tree.tables
+    table = group[0] in tree.columns
     group = group if table else sorted(group, key=lambda key: not _is_axis(key))
     main = group[0][:-1] if table else group[-1]
     described = Description([], [], fields.rate(main), fields.start(main))
@@ -155,7 +160,9 @@ def _columns(
             continue
         strips: list[Any] = [value]
         if not isinstance(value, list | Packets) and value.dtype.kind not in "mM":
-            strips = split_channels(partial(tree.values.get, key), path, label or "its array")
+            strips = split_channels(
+                partial(tree.values.get, key), path, label or "its array", not options.layout
+            )
             described.turned |= len(strips) > 1 and strips[0].is_row
         stated = [] if _is_axis(key) else fields.names(key, len(strips))
         units = [""] * len(strips) if _is_axis(key) else fields.units(key, len(strips))

@@ -25,7 +25,7 @@ class Tree:
     """`values` holds arrays (which may stay on disk), packets, texts and lists of texts."""
 
     values: dict[Key, Any] = field(default_factory=dict)
-    tables: set[Key] = field(default_factory=set)
+    columns: set[Key] = field(default_factory=set)  # the keys that are columns of a table
 
 
 def flatten(root: Any, path: Path) -> Tree:
@@ -40,7 +40,7 @@ def flatten(root: Any, path: Path) -> Tree:
             raise too_deep(path)
         value = _plain(value, path)
         if isinstance(value, Rows):
-            tree.tables.add(key)
+            tree.columns |= {(*key, name) for name in value}
             tree.values |= {(*key, name): column for name, column in value.items()}
         elif isinstance(value, dict):
             items = [(key if name == ITSELF else (*key, str(name)), item) for name, item in value.items()]

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from cslearn.formats import signals
 from cslearn.formats.expansion import refuse_wide
+from cslearn.formats.text.names import plain_unit
 from cslearn.formats.xml.fields import listed, number
 from cslearn.recording import Annotation, Channel, Recording
 from cslearn.runtime.errors import CslearnError, warn
@@ -88,7 +89,7 @@ def _leads(leads: Element, rate: float, path: Path) -> list[Channel]:
             warn(f"{path} has no samples for lead {name}, which is left out.")
             continue
         unit, origin_unit = (
-            signals.plain_unit(_get(sequence, f"value/{key}", "unit")) for key in ("scale", "origin")
+            plain_unit(_get(sequence, f"value/{key}", "unit")) for key in ("scale", "origin")
         )
         origin = number(_get(sequence, "value/origin"), 0)
         if unit in _VOLTS and origin_unit in _VOLTS:
