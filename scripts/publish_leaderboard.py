@@ -1,14 +1,18 @@
 """Make the leaderboard's tables and plot in docs/ from docs/leaderboard.json.
 
 cslearn evaluate experiment=leaderboard
-python scripts/publish_leaderboard.py runs/leaderboard    take a run's figures into the data file first
+python scripts/publish_leaderboard.py runs/leaderboard    merge a run's figures into the data file first
 python scripts/publish_leaderboard.py                     only redraw
+
+A run may hold only some codecs and tables (only=, boards=): the other rows stay, unless --replace is given.
 """
 
 import argparse
 import json
 import re
+import sys
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -16,14 +20,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullLocator
 
 from cslearn.evaluation.results import RESULTS, json_text
-from cslearn.experiments.leaderboard.standings import LOSSLESS, WHOLE, Board
+from cslearn.experiments.leaderboard.standings import KINDS, LOSSLESS, WHOLE, Board
+from cslearn.runtime.errors import CslearnError
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 DATA, PAGE, PLOT = "leaderboard.json", "leaderboard.md", "rate-distortion.png"
 START, END = "<!-- Made by scripts/publish_leaderboard.py -->", "<!-- End of what it makes -->"
 
 # In the order of the ECG table; a method keeps its colour in both panels.
-COLOURS = ["#1565d8", "#e8822a", "#2ca36b", "#d6457a", "#8b62d9", "#19a7b8", "#b39410", "#8c6a54"]
+COLOURS = [
+    "#1565d8",
+    "#e8822a",
+    "#2ca36b",
+    "#d6457a",
+    "#8b62d9",
+    "#19a7b8",
+    "#b39410",
+    "#8c6a54",
+    "#111827",
+    "#7a8699",
+]
 INK, SOFT, RULE = "#1b2330", "#5d6879", "#e3e7ed"
 TICKS = [0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3]
 
@@ -32,16 +48,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("run_dir", nargs="?", type=Path, help="a finished leaderboard run")
+    parser.add_argument("run_dirs", nargs="*", type=Path, help="finished leaderboard runs")
+    parser.add_argument("--replace", action="store_true", help="drop the rows that the runs do not hold")
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder to update")
     args = parser.parse_args()
-    if args.run_dir:
-        results = json.loads((args.run_dir / RESULTS).read_text("utf-8"))
+    boards = (
+        [] if args.run_dirs and (args.replace or not (args.docs / DATA).exists()) else read_boards(args.docs)
+    )
+    for run_dir in args.run_dirs:
+        results = json.loads((run_dir / RESULTS).read_text("utf-8"))
+        try:
+            boards = merged(boards, list(map(Board.from_plain, results["boards"])))
+        except CslearnError as error:
+            sys.exit(f"{run_dir}: {error}")
+    if args.run_dirs:
         # The config is left behind, since it holds the paths of one machine.
-        (args.docs / DATA).write_text(
-            json_text({key: results[key] for key in ("versions", "boards")}), "utf-8"
-        )
-    boards = read_boards(args.docs)
+        data = {"versions": results["versions"], "boards": list(map(asdict, boards))}
+        (args.docs / DATA).write_text(json_text(data), "utf-8")
     page = args.docs / PAGE
     page.write_text(with_tables(page.read_text("utf-8"), boards), "utf-8")
     plot(boards).savefig(args.docs / PLOT, dpi=130, metadata={"Software": None})
@@ -52,8 +75,22 @@ def read_boards(docs: Path) -> list[Board]:
     return [Board.from_plain(board) for board in json.loads((docs / DATA).read_text("utf-8"))["boards"]]
 
 
+def merged(boards: Sequence[Board], newer: Sequence[Board]) -> list[Board]:
+    known = {(board.signal, board.kind): board for board in boards}
+    for board in newer:
+        older = known.get((board.signal, board.kind))
+        known[board.signal, board.kind] = older.merged(board) if older else board
+    return sorted(known.values(), key=lambda board: (board.signal, KINDS.index(board.kind)))
+
+
+def shortened(board: Board) -> Board:
+    """Keep the sensing methods at their lowest ratio. The data file has the others."""
+    ratios = {None, min((one.ratio for one in board.standings if one.ratio), default=None)}
+    return replace(board, standings=[one for one in board.standings if one.ratio in ratios])
+
+
 def with_tables(page: str, boards: Sequence[Board]) -> str:
-    tables = [board.table() for board in boards]
+    tables = [shortened(board).table() for board in boards]
     text = "\n\n".join(f"### {table.title}\n\n{table.note}\n\n{table.markdown()}" for table in tables)
     return re.sub(f"{START}.*{END}", lambda _: f"{START}\n\n{text}\n\n{END}", page, flags=re.DOTALL)
 

@@ -4,6 +4,7 @@ defaults:
   - override /data: mitdb
 
 task: cslearn.experiments.classical.run
+unused: [model, weights, baseline, rare_waves, prdn, cr, max_error, tolerance, lossless]
 seconds: 60
 ratios: [0.5]
 methods: [omp, stomp, cosamp, swomp, swamp, ista, fista, basis-pursuit, bsbl, spline, csp-pdw]

@@ -5,6 +5,7 @@ defaults:
   - override /data: mitdb
 
 task: cslearn.experiments.papers.csp_pdw.run
+unused: [model, weights, baseline, rare_waves, prdn, cr, max_error, tolerance, lossless, split, seconds]
 ptb_data:
   channels: [ii]
 windows: 2  # of 2000 samples, from the start of each test record

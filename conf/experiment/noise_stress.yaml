@@ -7,6 +7,7 @@ defaults:
   - _self_
 
 task: cslearn.experiments.noise_stress.run
+unused: [rare_waves]
 seconds: 30
 snr: [18, 12, 6]  # dB: the signal's variance over the noise's
 exact_cr: 8       # the target of codecs that are lossless without one

@@ -4,6 +4,7 @@ defaults:
   - override /data: mitdb
 
 task: cslearn.experiments.papers.splines.run
+unused: [model, weights, baseline, rare_waves, prdn, cr, max_error, tolerance, lossless]
 data:
   train: null
   validation: null

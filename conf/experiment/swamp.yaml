@@ -5,6 +5,7 @@ defaults:
   - override /data: mitdb
 
 task: cslearn.experiments.papers.swamp.run
+unused: [model, weights, baseline, rare_waves, prdn, cr, max_error, tolerance, lossless, split]
 people: 3  # the first so many test records of each set
 seconds: 60  # scored at the end of each record; the rest trains that person's dictionary
 ratios: [0.1, 0.3, 0.5, 0.7]

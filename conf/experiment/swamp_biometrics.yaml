@@ -5,6 +5,7 @@ defaults:
   - /data@sets.ppg: bidmc
 
 task: cslearn.experiments.papers.swamp_biometrics.run
+unused: [data]
 model:
   name: swamp
   ratio: 0.7

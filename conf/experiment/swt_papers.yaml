@@ -6,6 +6,7 @@ defaults:
   - /data@sets.ppg: bidmc
 
 task: cslearn.experiments.papers.swt.run
+unused: [model, weights, baseline, rare_waves, prdn, cr, max_error, tolerance, lossless, split, data]
 seed: 0
 wavelets: [haar, db4, db8]
 signals: [ecg, ppg]

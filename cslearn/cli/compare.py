@@ -1,4 +1,4 @@
-"""Measure a .csl file against its original: size, distortion, clinical fidelity and a picture.
+"""Measure a .csl file against its original: its worst moments on ECG paper, size, distortion and fidelity.
 
   cslearn compare 100.hea 100.csl
   cslearn compare log.csv log.csl --signal ppg --model runs/mine --out results/
@@ -11,6 +11,7 @@ import argparse
 import itertools
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from cslearn import formats
@@ -18,14 +19,17 @@ from cslearn.cli import options
 from cslearn.codecs.convert import decompress
 from cslearn.coding.container import unpack
 from cslearn.formats.dispatch import locate
+from cslearn.formats.fetching import local_copy
 from cslearn.formats.mapped import map_file
+from cslearn.formats.options import ReadOptions
+from cslearn.formats.stores import Url, location
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("original", type=options.user_path, help="the recording, in any format")
-    parser.add_argument("file", type=options.user_path, help="the .csl file that was made from it")
+    parser.add_argument("original", type=location, help="the recording, in any format")
+    parser.add_argument("file", type=location, help="the .csl file that was made from it")
     parser.add_argument("--model", metavar="NAME|FILE", help="the model that compressed it, if not shipped")
     parser.add_argument("--signal", choices=("ecg", "ppg"), help="for channels whose names do not say")
     parser.add_argument(
@@ -43,10 +47,11 @@ def run(args: argparse.Namespace) -> None:
     from cslearn.evaluation.fidelity.reference import read_reference
     from cslearn.evaluation.outcomes import Run, examine
     from cslearn.evaluation.pairing import line_up
+    from cslearn.evaluation.report.paper import worst_strips
     from cslearn.evaluation.results import publish_runs, refuse_earlier_results
 
-    folder, source = args.out or _new_folder(), locate(args.original)
-    if source.suffix == ".csl" and args.file.suffix != ".csl":
+    folder = args.out or _new_folder()
+    if args.original.suffix == ".csl" and args.file.suffix != ".csl":
         raise CslearnError(f"Name the original first: cslearn compare {args.file} {args.original}")
     refuse_earlier_results(folder, force=args.force)
     data = map_file(args.file)
@@ -54,31 +59,37 @@ def run(args: argparse.Namespace) -> None:
         decoded = decompress(data, args.model)
     except CslearnError as error:
         raise CslearnError(f"{args.file}: {error}") from error
-    original = _read_original(args, decoded)
+    with local_copy(args.original) as path:
+        source = locate(path)
+        original, reference = _read_original(path, options.reading(args), decoded), read_reference(source)
     try:
         original, decoded = line_up(original, decoded)
     except CslearnError as error:
-        raise CslearnError(f"{args.file} does not match {source}. {error}") from error
-    outcome = examine(source.name, original, decoded, len(data), read_reference(source), args.signal)
-    methods = " + ".join(dict.fromkeys(stream.method for stream in unpack(data).streams))
-    config = {key: str(value) if isinstance(value, Path) else value for key, value in vars(args).items()}
+        raise CslearnError(f"{args.file} does not match {args.original}. {error}") from error
+    outcome = examine(source.name, original, decoded, len(data), reference, args.signal)
+    methods = ", ".join(dict.fromkeys(stream.method for stream in unpack(data).streams))
+    config = {
+        key: str(value) if isinstance(value, Path | Url) else value for key, value in vars(args).items()
+    }
     publish_runs(
         args.file.name,
         f"Compared with {source.name}.",
         [Run(methods, "as stored", [outcome])],
         config,
         folder,
+        strips=worst_strips(original, decoded, args.signal),
     )
 
 
-def _read_original(args: argparse.Namespace, decoded: Recording) -> Recording:
+def _read_original(path: Path, reading: ReadOptions, decoded: Recording) -> Recording:
     try:
-        return formats.read(args.original, fs=args.fs, channels=args.channels, decimal=args.decimal)
+        return formats.read_with(path, reading)
     except CslearnError:
-        if args.fs is None:  # an original that states no rate has the one that the file recorded
+        if (
+            reading.fs is None and decoded.channels
+        ):  # one that states no rate has the one that the file recorded
             with suppress(CslearnError):
-                rate = decoded.channels[0].rate
-                return formats.read(args.original, fs=rate, channels=args.channels, decimal=args.decimal)
+                return formats.read_with(path, replace(reading, fs=decoded.channels[0].rate))
         raise
 
 

@@ -5,6 +5,7 @@ import math
 import platform
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from cslearn.evaluation.outcomes import Run
 from cslearn.evaluation.report.charts import Chart
 from cslearn.evaluation.report.page import render
+from cslearn.evaluation.report.paper import Strip, moments_table
 from cslearn.evaluation.report.run_tables import fidelity_table, summary_table
 from cslearn.evaluation.tables import Cell, Table, csv_text
 from cslearn.runtime import __version__
@@ -42,10 +44,9 @@ def publish(
 
     `more` adds keys to `results.json`; `rows` take the tables' place in `results.csv`.
     """
-    plain = [{"title": table.title, "note": table.note, "rows": table.records()} for table in tables]
     rows = rows or [{"table": table.title, **record} for table in tables for record in table.records()]
     page = render(title, "", versions(), config, tables=tables, charts=charts)
-    _save(run_dir, {"title": title, **(more or {}), "tables": plain}, rows, page, config)
+    _save(run_dir, {"title": title, **(more or {}), "tables": _plain(tables)}, rows, page, config)
     _announce(tables, run_dir)
 
 
@@ -56,12 +57,26 @@ def publish_runs(
     config: Mapping[str, Any],
     run_dir: Path,
     charts: Sequence[Chart] = (),
+    *,
+    tables: Sequence[Table] = (),
+    strips: Sequence[Strip] | None = None,
 ) -> None:
-    """Print and save a codec's runs."""
-    results = {"title": title, "scope": scope, "runs": [run.plain() for run in runs]}
-    rows = [row for run in runs for row in run.rows()]
-    _save(run_dir, results, rows, render(title, scope, versions(), config, runs=runs, charts=charts), config)
-    _announce([summary_table(runs, f"{title}. {scope}"), fidelity_table(runs)], run_dir)
+    """Print and save a codec's runs, with further `tables`. `strips` show the worst moments first."""
+    results: dict[str, Any] = {
+        "title": title,
+        "scope": scope,
+        "runs": [run.plain() for run in runs],
+        "tables": _plain(tables),
+    }
+    shown = [summary_table(runs, f"{title}. {scope}"), fidelity_table(runs), *tables]
+    if strips is not None:
+        results["worst_moments"] = [asdict(strip.moment) for strip in strips]
+        shown.insert(0, moments_table(strips))
+    page = render(
+        title, scope, versions(), config, runs=runs, tables=tables, charts=charts, strips=strips or ()
+    )
+    _save(run_dir, results, [row for run in runs for row in run.rows()], page, config)
+    _announce(shown, run_dir)
 
 
 def versions() -> dict[str, str]:
@@ -75,6 +90,10 @@ def versions() -> dict[str, str]:
 def json_text(value: Any) -> str:
     """Return strict JSON: what is undefined or infinite is null."""
     return json.dumps(_finite(value), indent=1, allow_nan=False) + "\n"
+
+
+def _plain(tables: Sequence[Table]) -> list[dict[str, Any]]:
+    return [{"title": table.title, "note": table.note, "rows": table.records()} for table in tables]
 
 
 def _save(

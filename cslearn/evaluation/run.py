@@ -1,5 +1,6 @@
 """`cslearn evaluate`: a codec on a set of records, or the task that an experiment names."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,8 +18,10 @@ from cslearn.evaluation.report.charts import Point, rate_distortion, score_point
 from cslearn.evaluation.results import publish_runs, refuse_earlier_results
 from cslearn.evaluation.scoring import Score, mean_score, score
 from cslearn.evaluation.tables import show
-from cslearn.recording import Recording
-from cslearn.runtime.errors import CslearnError, warn
+from cslearn.evaluation.waves import rare
+from cslearn.recording import Channel, Recording
+from cslearn.runtime.errors import CslearnError, suggest, warn
+from cslearn.runtime.overrides import is_override, key_of
 
 # A single target draws no curve, so the baseline's is traced around it at these multiples of its size.
 _NEARBY = {"half the size": 0.5, "one and a half times the size": 1.5}
@@ -28,6 +31,22 @@ def run_task(config: Config, run_dir: Path) -> None:
     """Run the function that `task` names, once it is clear that no results would be replaced unasked."""
     refuse_earlier_results(run_dir, force=config["force"])
     locate(str(config["task"]))(config, run_dir)
+
+
+def refuse_unused(config: Config, arguments: Sequence[str]) -> None:
+    """Raise for an override of a key that the experiment lists as `unused`, naming the nearest other."""
+    unused = choices.listed(config.get("unused"))
+    for key in (key_of(argument) for argument in arguments if is_override(argument)):
+        if any(key == one or key.startswith(f"{one}.") for one in unused):
+            read = [one for one in config if one not in (*unused, "unused", "task", "paper")]
+            read += [
+                f"{one}.{inner}" for one in read if isinstance(config[one], dict) for inner in config[one]
+            ]
+            near = [one for one in read if one.endswith(f".{key.rpartition('.')[2]}")]
+            remedy = (
+                f"Did you mean {near[0]}?" if near else suggest(key, [one for one in read if "." not in one])
+            )
+            raise CslearnError(f"{key} does not apply to this experiment. {remedy}")
 
 
 def evaluate(config: Config, run_dir: Path) -> None:
@@ -42,6 +61,9 @@ def evaluate(config: Config, run_dir: Path) -> None:
     baseline = str(config["baseline"])
     rival = None if config["baseline"] is None else load_model(baseline)
     matched = baseline != entry.label
+    if not isinstance(config["rare_waves"], bool):
+        raise CslearnError(f"rare_waves must be true or false, not {config['rare_waves']}.")
+    plants = config["rare_waves"] and any(tally.lossy for tally in tallies)
     scope, records = choices.chosen_records(config)
     for record in tqdm(records, desc="Scoring", unit="record", leave=False, disable=None):
         try:
@@ -50,7 +72,10 @@ def evaluate(config: Config, run_dir: Path) -> None:
             warn(f"{show(record.name)} holds no samples, so it is left out.")
             continue
         sample = _Sample(record.name, recording, reference, config["data"]["signal"])
+        planted = rare.Planted.of(recording, sample.signal) if plants else None
         for tally in tallies:
+            if planted and tally.lossy:
+                tally.add_rare(planted)
             tally.add(sample, rival if matched else None, rival if len(tallies) == 1 else None)
     empty = len(records) - len(tallies[0].own)
     if empty == len(records):
@@ -75,7 +100,11 @@ def evaluate(config: Config, run_dir: Path) -> None:
         "weights": first.fingerprint.hex() or None,
         "settings": dict(first.settings),
     }
-    publish_runs(title, f"Scored on {scope}.", runs, {**config, "codec": used}, run_dir, charts)
+    kept = {f"{entry.label}, {tally.point}": rare.pooled(tally.kept) for tally in tallies if tally.kept}
+    tables = [rare.lost_table(kept, f"Planted in the first {rare.SECONDS} s of each record.")] if kept else []
+    publish_runs(
+        title, f"Scored on {scope}.", runs, {**config, "codec": used}, run_dir, charts, tables=tables
+    )
 
 
 def _point_name(swept: str, codec: Codec, target: Target) -> str:
@@ -110,6 +139,7 @@ class _Tally:
     own: list[Outcome] = field(default_factory=list)
     same_size: list[Outcome] = field(default_factory=list)
     nearby: dict[str, list[Score]] = field(default_factory=lambda: {name: [] for name in _NEARBY})
+    kept: list[rare.Kept] = field(default_factory=list)
 
     @property
     def lossy(self) -> bool:
@@ -120,6 +150,13 @@ class _Tally:
         """Return the sizes nearby that every record reached."""
         whole = {name: scores for name, scores in self.nearby.items() if len(scores) == len(self.own)}
         return [score_point(series, name, mean_score(scores)) for name, scores in whole.items()]
+
+    def add_rare(self, planted: rare.Planted) -> None:
+        def through(channel: Channel) -> Channel:
+            return self.codec.decompress(self.codec.compress(Recording((channel,)), self.target)).channels[0]
+
+        with suppress(CslearnError):  # a ratio that the whole record reaches may be too high for this part
+            self.kept.append(planted.kept(through))
 
     def add(self, sample: _Sample, rival: Codec | None, backdrop: Codec | None) -> None:
         """Score a record, `rival` at its size and `backdrop` around that, where they can reach it."""

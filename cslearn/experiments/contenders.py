@@ -12,6 +12,8 @@ from cslearn.evaluation.choices import Config, Entry
 from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError
 
+DEFAULT_BASELINE = "wavelet"
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -53,6 +55,8 @@ def named_entries(config: Config) -> list[Entry]:
     if config["model"]["name"] is None and config["weights"] is None:
         if settings := [key for key in config["model"] if key != "name"]:
             raise CslearnError(f"model.{settings[0]} is the setting of one codec. Name it with model=.")
+        if config["baseline"] is not None and config["baseline"] != DEFAULT_BASELINE:
+            raise CslearnError("baseline= is scored beside one codec. Name that with model= or weights=.")
         return []
     return [choices.chosen_entry(config), *(Entry(str(name)) for name in choices.listed(config["baseline"]))]
 

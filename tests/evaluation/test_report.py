@@ -68,7 +68,13 @@ def texts(page, selector):
 
 def test_the_page_has_every_part_and_loads_nothing(visit, curve):
     page = visit(curve)
-    parts = {"Original against decoded", "Rate and distortion", "Clinical fidelity", "Records"}
+    parts = {
+        "Original against decoded",
+        "Rare waves lost, %",
+        "Rate and distortion",
+        "Clinical fidelity",
+        "Records",
+    }
     assert parts <= set(texts(page, "h2"))
     assert texts(page, "figcaption b") == ["Typical", "Worst"]
     lines = page.find_elements(By.CSS_SELECTOR, "[data-run='0'] .traces path")
@@ -141,6 +147,25 @@ def test_the_picture_shows_the_real_samples_of_any_channel(visit, succeeds, tmp_
     ActionChains(page, duration=0).move_to_element_with_offset(plot, 300, 0).perform()
     assert texts(page, ".tip")[0].splitlines()[1:] == ["original 0.6 NU", "decoded 0.61 NU", "error 0.01 NU"]
     assert plot.find_element(By.TAG_NAME, "path").get_attribute("d").count("L") == 1149
+
+
+def test_compare_opens_on_the_worst_moments_at_25_mm_a_second_and_10_a_millivolt(visit, succeeds, tmp_path):
+    square = replace(synthetic.ecg(20), samples=1024 + 200 * (np.arange(7200) % 720 < 360))
+    cslearn.write(synthetic.recording(square), "square.hea")
+    wrong = square.samples + 20 * (np.arange(7200) == 900) + 30 * (np.arange(7200) == 5500)
+    (tmp_path / "square.csl").write_bytes(
+        cslearn.compress(synthetic.recording(replace(square, samples=wrong)))
+    )
+    page = visit(succeeds("compare", "square.hea", "square.csl").folder)
+    assert texts(page, "h2")[0] == "Worst moments"
+    assert texts(page, ".paper figcaption b") == ["150 µV off at 0:15.28", "100 µV off at 0:02.50"]
+    trace = page.find_element(By.CSS_SELECTOR, ".paper .behind")
+    width, height = page.execute_script(
+        "const [box, scale] = [arguments[0].getBBox(), arguments[0].getScreenCTM().a * 25.4 / 96];"
+        "return [box.width * scale, box.height * scale]",
+        trace,
+    )
+    assert (width, height) == pytest.approx((250, 10), abs=0.15)
 
 
 def test_flat_and_wholly_missing_channels_draw_no_nonsense(visit, succeeds, tmp_path):

@@ -1,4 +1,5 @@
 import io
+import json
 import runpy
 import shutil
 import sys
@@ -28,7 +29,8 @@ def records(annotated, tmp_path):
 @pytest.fixture
 def arguments(records):
     data = "data@sets.ecg=files", f"sets.ecg.path={records}", "sets.ppg=null", "split=all"
-    return "evaluate", "experiment=leaderboard", *data, "prdn=[3,9]", "excerpt.seconds=4", "excerpt.ratio=0.5"
+    quick = "prdn=[3,9]", "excerpt.seconds=4", "excerpt.ratio=0.5", "boards=[whole,lossless,excerpt]"
+    return "evaluate", "experiment=leaderboard", *data, *quick
 
 
 @pytest.fixture
@@ -138,6 +140,9 @@ def test_workers_give_the_same_figures(succeeds, arguments):
     [
         ("only=[wavlet]", "Did you mean wavelet?"),
         ("model=omp", "weights=FILE"),
+        ("boards=[rare_wave]", "Did you mean rare_waves?"),
+        ("cr=4", "cr does not apply"),
+        ("data=bidmc", "data does not apply"),
         ("jobs=0", "1 or more"),
         ("weights=nowhere", "no model or file"),
         ("prdn=null", "at least one prdn"),
@@ -160,6 +165,26 @@ def test_the_script_turns_a_run_into_the_data_file_tables_and_plot(board, tmp_pa
     ).read_text("utf-8")
     assert str(tmp_path) not in (docs / "leaderboard.json").read_text("utf-8")
     assert (docs / "rate-distortion.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_tolerances_and_rare_waves_are_ranked_and_merge_into_the_published_rows(board, tmp_path, monkeypatch):
+    docs = tmp_path / "docs"
+    docs.mkdir()
+    shutil.copy(ROOT / "docs" / "leaderboard.md", docs)
+
+    def publish(done):
+        monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(done.folder), "--docs", str(docs)])
+        runpy.run_path(str(SCRIPT), run_name="__main__")
+        boards = json.loads((docs / "leaderboard.json").read_text("utf-8"))["boards"]
+        return {one["kind"]: [row["model"] for row in one["standings"]] for one in boards}
+
+    publish(board("only=[lpc]", "boards=[whole,tolerance]", "tolerance=50uV"))
+    done = board("only=[wavelet]", "boards=[tolerance,rare_waves]", "tolerance=50uV", "planted.prdn=60")
+    assert [row["lost"]["Spike"] for row in done.boards["rare_waves"]] == [100, 0]
+    expected = {"whole": ["lpc"] * 2, "tolerance": ["lpc", "wavelet"], "rare_waves": ["wavelet"] * 2}
+    assert publish(done) == publish(done) == expected
+    with pytest.raises(SystemExit, match="cannot join"):
+        publish(board("only=[lpc]", "boards=[whole]", "seconds=5"))
 
 
 def test_the_published_tables_are_those_of_the_data_file():

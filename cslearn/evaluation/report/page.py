@@ -12,6 +12,7 @@ import yaml
 
 from cslearn.evaluation.outcomes import Run
 from cslearn.evaluation.report.charts import Chart, views
+from cslearn.evaluation.report.paper import Strip
 from cslearn.evaluation.report.run_tables import (
     channel_table,
     fidelity_table,
@@ -38,12 +39,14 @@ def render(
     runs: Sequence[Run] = (),
     tables: Sequence[Table] = (),
     charts: Sequence[Chart] = (),
+    strips: Sequence[Strip] = (),
 ) -> str:
     """Return the page of a codec's runs, or of an experiment's tables and charts."""
     if len(runs) > 1:
         tables = [
             summary_table(runs, "Every run"),
             replace(fidelity_table(runs), title="Fidelity of every run"),
+            *tables,
         ]
     script, style, template = (
         (_FOLDER / name).read_text(encoding="utf-8") for name in ("report.js", "report.css", "report.html")
@@ -56,6 +59,8 @@ def render(
         runs=[_run_section(run) for run in runs],
         tables=tables,
         charts=charts,
+        strips=strips,
+        show=show,
         drawn={"charts": [chart.plain() for chart in charts], "views": views(runs)},
         versions=versions,
         config=yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True, default_flow_style=None),

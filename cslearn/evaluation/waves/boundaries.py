@@ -8,20 +8,19 @@ from cslearn.evaluation.detectors import Values, match
 from cslearn.evaluation.fidelity.reference import read_marks
 from cslearn.evaluation.waves.delineation import BOUNDARIES, P_ONSET, QRS_ONSET, T_ONSET
 
-_OPENS, _CLOSES = 39, 40  # WFDB's codes of ( and )
-_ONSET_OF = {24: P_ONSET, 1: QRS_ONSET, 27: T_ONSET}  # p, N and t
+_ONSET_OF = {"p": P_ONSET, "N": QRS_ONSET, "t": T_ONSET}
 
 
 def marked_boundaries(record: Path, annotator: str) -> list[Values]:
     """Return the seconds of each of `BOUNDARIES` in an annotation file that brackets each wave's peak."""
-    times, codes = read_marks(record, annotator)
+    times, labels = read_marks(record, annotator)
     found: list[list[float]] = [[] for _ in BOUNDARIES]
-    for at, code in enumerate(codes):
-        if code in _ONSET_OF:
-            if at and codes[at - 1] == _OPENS:
-                found[_ONSET_OF[code]].append(times[at - 1])
-            if at + 1 < len(codes) and codes[at + 1] == _CLOSES:
-                found[_ONSET_OF[code] + 1].append(times[at + 1])
+    for at, label in enumerate(labels):
+        if label in _ONSET_OF:
+            if at and labels[at - 1] == "(":
+                found[_ONSET_OF[label]].append(times[at - 1])
+            if at + 1 < len(labels) and labels[at + 1] == ")":
+                found[_ONSET_OF[label] + 1].append(times[at + 1])
     return [np.array(one) for one in found]
 
 

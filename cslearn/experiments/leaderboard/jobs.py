@@ -22,8 +22,9 @@ from cslearn.codecs.target import Target
 from cslearn.data.sets import Record
 from cslearn.evaluation.choices import Entry, as_overrides, read_excerpt
 from cslearn.evaluation.scoring import Score, score_decoded
+from cslearn.evaluation.waves import rare
 from cslearn.experiments.leaderboard import flac
-from cslearn.recording import Recording
+from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.output import write_bytes
 
@@ -40,6 +41,7 @@ class Job:
     record: Record
     seconds: float | None
     probe: Record
+    plants: bool = False  # whether it counts the planted events that are lost
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Timed:
     duration: float
     encoding: float
     decoding: float
+    kept: rare.Kept | None = None
 
 
 def run_jobs(jobs: Sequence[Job], folder: Path, workers: int) -> list[Timed | str]:
@@ -105,6 +108,8 @@ def _result(folder: Path, job: Job) -> Timed | str:
 def _timed(job: Job, recording: Recording) -> Timed:
     if job.entry is None:
         return Timed(score_decoded(recording, *flac.round_trip(recording)), recording.duration, 0.0, 0.0)
+    if job.plants:
+        return _planted(_codec(job.entry), job.target, recording)
     codec, started = _codec(job.entry), time.process_time()
     data = codec.compress(recording, job.target)
     encoded = time.process_time()
@@ -113,9 +118,26 @@ def _timed(job: Job, recording: Recording) -> Timed:
     return Timed(score_decoded(recording, decoded, len(data)), recording.duration, *seconds)
 
 
+def _planted(codec: Codec, target: Target, recording: Recording) -> Timed:
+    """The score is that of the lead with its events; a record where none finds a place counts none."""
+    scores = []
+
+    def through(channel: Channel) -> Channel:
+        given = Recording((channel,))
+        data = codec.compress(given, target)
+        decoded = codec.decompress(data)
+        scores.append(score_decoded(given, decoded, len(data)))
+        return decoded.channels[0]
+
+    if (planted := rare.Planted.of(recording, "ecg", None)) is None:
+        through(recording.channels[0])
+    kept = planted.kept(through) if planted else rare.pooled([])
+    return Timed(scores[0], recording.duration, 0.0, 0.0, kept)
+
+
 def _key(job: Job, recording: Recording) -> str:
     codec = _behaviour(job.entry, job.target, job.probe) if job.entry else flac.NAME
-    digest = hashlib.sha256(repr((codec, job.target, job.record.name)).encode())
+    digest = hashlib.sha256(repr((codec, job.target, job.record.name, job.plants)).encode())
     for channel in recording.channels:
         digest.update(repr((channel.rate, channel.gain, channel.offset, channel.bits)).encode())
         digest.update(channel.samples.tobytes() + channel.missing.tobytes())

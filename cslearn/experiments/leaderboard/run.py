@@ -10,10 +10,20 @@ from cslearn.data.sets import DataSet, Record
 from cslearn.evaluation.choices import Config, Entry, describe_excerpt, describe_target, listed
 from cslearn.evaluation.results import publish
 from cslearn.evaluation.scoring import mean_score
+from cslearn.evaluation.waves import rare
 from cslearn.experiments.contenders import contenders, senses
 from cslearn.experiments.leaderboard import flac
 from cslearn.experiments.leaderboard.jobs import Job, Timed, run_jobs
-from cslearn.experiments.leaderboard.standings import EXCERPT, LOSSLESS, WHOLE, Board, Standing
+from cslearn.experiments.leaderboard.standings import (
+    EXCERPT,
+    KINDS,
+    LOSSLESS,
+    RARE,
+    TOLERANCE,
+    WHOLE,
+    Board,
+    Standing,
+)
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.runtime.parallel import cores
 
@@ -35,7 +45,13 @@ def run(config: Config, run_dir: Path) -> None:
     workers = cores() if config["jobs"] is None else config["jobs"]
     if type(workers) is not int or workers < 1:
         raise CslearnError(f"jobs must be a whole number of processes, 1 or more, not {workers}.")
-    lines = list(_plan(config))
+    wanted = listed(config["boards"]) or KINDS
+    for kind in wanted:
+        if kind not in KINDS:
+            raise CslearnError(f"boards= names {kind}, which is no table. {suggest(str(kind), KINDS)}")
+    lines = [line for line in _plan(config) if line.kind in wanted]
+    if not lines:
+        raise CslearnError("None of these codecs is in those tables. Widen only= or boards=.")
     results = iter(run_jobs([job for line in lines for job in line.jobs], run_dir / CACHE, workers))
     standings: dict[tuple[str, str, str], list[Standing]] = {}
     rows = []
@@ -105,16 +121,22 @@ def _lines(
     with_flac: bool,
     config: Config,
 ) -> Iterator[_Line]:
-    excerpt = config["excerpt"]
+    excerpt, planted = config["excerpt"], config["planted"]
 
     def line(kind: str, label: str, entry: Entry | None, target: Target) -> _Line:
-        seconds = excerpt["seconds"] if kind == EXCERPT else config["seconds"]
-        jobs = [Job(entry, target, record, seconds, records[0]) for record in records]
+        seconds = {EXCERPT: excerpt, RARE: planted}.get(kind, config)["seconds"]
+        jobs = [Job(entry, target, record, seconds, records[0], kind == RARE) for record in records]
         return _Line(signal, kind, f"{describe_excerpt(len(records), seconds)}, {where}", label, jobs)
 
     for label, (entry, codec) in codecs.items():
         if not senses(codec):
             yield from (line(WHOLE, label, entry, Target(prdn=prdn)) for prdn in listed(config["prdn"]))
+    for kind, asked in ((TOLERANCE, {"tolerance": config["tolerance"]}), (RARE, planted)):
+        for label, (entry, codec) in codecs.items():
+            targets = [Target(prdn=prdn) for prdn in listed(asked.get("prdn"))]
+            targets += [Target(tolerance=one) for one in listed(asked["tolerance"]) if codec.exact]
+            if signal == "ecg" and not senses(codec):
+                yield from (line(kind, label, entry, target) for target in targets)
     for label, (entry, codec) in codecs.items():
         if codec.exact:
             yield line(LOSSLESS, label, entry, Target(lossless=True))
@@ -131,6 +153,7 @@ def _lines(
 def _standing(line: _Line, results: Sequence[Timed | str]) -> Standing:
     job = line.jobs[0]
     named = Standing(line.model, job.target.prdn, job.entry.settings.get("ratio") if job.entry else None)
+    named = replace(named, tolerance=None if job.target.tolerance is None else str(job.target.tolerance))
     timed = [result for result in results if isinstance(result, Timed)]
     if len(timed) < len(results):  # a mean over fewer records could not stand beside the others
         return replace(named, failure=next(result for result in results if isinstance(result, str)))
@@ -143,4 +166,5 @@ def _standing(line: _Line, results: Sequence[Timed | str]) -> Standing:
         prdn=mean.prdn,
         encoding_speed=duration / encoding if encoding else None,
         decoding_speed=duration / decoding if decoding else None,
+        lost=rare.lost(rare.pooled([one.kept for one in timed if one.kept])) if job.plants else None,
     )

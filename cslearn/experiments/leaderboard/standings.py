@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cslearn.evaluation.report.charts import SIZES, Chart, Point
 from cslearn.evaluation.tables import Cell, Table
+from cslearn.evaluation.waves import rare
+from cslearn.runtime.errors import CslearnError
 
-WHOLE, LOSSLESS, EXCERPT = "whole", "lossless", "excerpt"
+KINDS = WHOLE, TOLERANCE, RARE, LOSSLESS, EXCERPT = "whole", "tolerance", "rare_waves", "lossless", "excerpt"
 
 _ENCODING, _DECODING = "Encoding, × real time", "Decoding, × real time"
 
@@ -28,6 +30,12 @@ class Standing:
     encoding_speed: float | None = None
     decoding_speed: float | None = None
     failure: str = ""
+    tolerance: str | None = None
+    lost: Mapping[str, float | None] | None = None  # per cent of each kind of planted event
+
+    @property
+    def key(self) -> tuple[str, float | None, float | None, str | None]:
+        return self.model, self.ratio, self.asked_prdn, self.tolerance
 
 
 @dataclass(frozen=True)
@@ -45,13 +53,28 @@ class Board:
 
     @property
     def title(self) -> str:
-        subject = {WHOLE: "bits per sample at a promised PRDN", LOSSLESS: "lossless", EXCERPT: "every method"}
+        subject = {
+            WHOLE: "bits per sample at a promised PRDN",
+            TOLERANCE: "bits per sample at a tolerance",
+            RARE: "rare waves lost, %",
+            LOSSLESS: "lossless",
+            EXCERPT: "every method",
+        }
         return f"{self.signal.upper()}, {subject[self.kind]}"
 
     def table(self) -> Table:
-        columns, rows = {WHOLE: self._whole, LOSSLESS: self._lossless, EXCERPT: self._excerpt}[self.kind]()
+        layouts = self._whole, self._tolerances, self._rare, self._lossless, self._excerpt
+        columns, rows = layouts[KINDS.index(self.kind)]()
         failures = [f"Not measured: {one.model} on {one.failure}" for one in self.standings if one.failure]
         return Table(self.title, columns, rows, "\n".join([f"On {self.scope}.", *dict.fromkeys(failures)]))
+
+    def merged(self, newer: Board) -> Board:
+        """Return these standings with those of another run on the same samples, which replace their like."""
+        if newer.scope != self.scope:
+            raise CslearnError(f"{self.title}: figures on {newer.scope} cannot join those on {self.scope}.")
+        return replace(
+            self, standings=[*{one.key: one for one in (*self.standings, *newer.standings)}.values()]
+        )
 
     def chart(self) -> Chart:
         points = [
@@ -73,6 +96,9 @@ class Board:
         codecs: dict[tuple[str, float | None], dict[float | None, Standing]] = {}
         for one in self.standings:
             codecs.setdefault((one.model, one.ratio), {})[one.asked_prdn] = one
+        for (model, ratio), own in codecs.items():  # merged runs may have asked for different targets
+            for asked in self._asked():
+                own.setdefault(asked, Standing(model, asked, ratio))
         return sorted(codecs.values(), key=lambda own: own[self._middle].bits_per_sample or math.inf)
 
     @property
@@ -89,6 +115,24 @@ class Board:
             rows.append([middle.model, *self._sizes(own), middle.cr, *speeds])
         sizes = [f"PRDN {asked:g}" for asked in self._asked()]
         return ["Model", *sizes, f"CR at PRDN {self._middle:g}", _ENCODING, _DECODING], rows
+
+    def _tolerances(self) -> tuple[list[str], list[list[Cell]]]:
+        asked = list(dict.fromkeys(str(one.tolerance) for one in self.standings))
+        sizes: dict[str, dict[str | None, float | None]] = {}
+        for one in self.standings:
+            sizes.setdefault(one.model, {})[one.tolerance] = one.bits_per_sample
+        ranked = sorted(sizes, key=lambda model: sizes[model].get(asked[(len(asked) - 1) // 2]) or math.inf)
+        return ["Model", *asked], [[model, *map(sizes[model].get, asked)] for model in ranked]
+
+    def _rare(self) -> tuple[list[str], list[list[Cell]]]:
+        def rank(one: Standing) -> tuple[bool, float, float]:
+            return one.tolerance is None, one.asked_prdn or 0, one.bits_per_sample or math.inf
+
+        rows: list[list[Cell]] = [
+            [one.model, one.tolerance or _label(one), *map((one.lost or {}).get, rare.COLUMNS)]
+            for one in sorted(self.standings, key=rank)
+        ]
+        return ["Model", "Target", *rare.COLUMNS], rows
 
     def _lossless(self) -> tuple[list[str], list[list[Cell]]]:
         ranked = [own[None] for own in self._by_codec()]
