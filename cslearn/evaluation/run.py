@@ -44,7 +44,9 @@ def refuse_unused(config: Config, arguments: Sequence[str]) -> None:
             ]
             near = [one for one in read if one.endswith(f".{key.rpartition('.')[2]}")]
             remedy = (
-                f"Did you mean {near[0]}?" if near else suggest(key, [one for one in read if "." not in one])
+                f"Did you mean {near[0]}?"
+                if near
+                else suggest(key.rpartition(".")[2], [one for one in read if "." not in one])
             )
             raise CslearnError(f"{key} does not apply to this experiment. {remedy}")
 

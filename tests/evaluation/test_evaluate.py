@@ -137,7 +137,14 @@ def test_a_mistake_gets_a_short_error(fails, arguments, message):
 
 
 def test_beat_keeps_beats_and_serves_ectopic_ones_better_than_wavelet(succeeds, data_root):
-    arguments = "model=beat-ecg", "data=mitdb", "split=validation", "prdn=5", "seconds=300"
+    arguments = (
+        "model=beat-ecg",
+        "rare_waves=false",
+        "data=mitdb",
+        "split=validation",
+        "prdn=5",
+        "seconds=300",
+    )
     beat, wavelet = (run["fidelity"] for run in succeeds("evaluate", *arguments).results["runs"])
     assert beat["f1"]["value"] >= beat["f1_original"]["value"] - 0.1
     for key in ("ventricular_beats", "supraventricular_beats"):

@@ -74,10 +74,13 @@ def test_each_table_scores_its_rows_on_the_same_samples(board, records):
     done = board("only=[wavelet,omp,FLAC]")
     named = {kind: {one["model"] for one in standings} for kind, standings in done.boards.items()}
     assert named == {"whole": {"wavelet"}, "lossless": {"wavelet", "FLAC"}, "excerpt": {"wavelet", "omp"}}
-    for standing, seconds in ((done.boards["whole"][0], 30), (done.boards["excerpt"][-1], 4)):
-        strips = [cslearn.read(records / name).cut(0, seconds) for name in ("one", "two")]
+    for standing, seconds in ((done.boards["whole"][0], None), (done.boards["excerpt"][-1], 4)):
+        strips = [cslearn.read(records / name) for name in ("one", "two")]
+        strips = [strip.cut(0, seconds) if seconds else strip for strip in strips]
         files = [cslearn.compress(strip, standing["model"], prdn=standing["asked_prdn"]) for strip in strips]
-        assert standing["bits_per_sample"] == pytest.approx(8 * sum(map(len, files)) / (2 * seconds * 360))
+        assert standing["bits_per_sample"] == pytest.approx(
+            8 * sum(map(len, files)) / (2 * (seconds or 30) * 360)
+        )
 
 
 def test_a_second_run_scores_only_what_is_new_or_damaged(board):

@@ -56,7 +56,7 @@ def _qrs(slopes: Values, beat: int, rate: float, noise: float) -> tuple[int, int
     for direction, share in zip((-1, 1), _QRS_FLAT, strict=True):
         ahead = slopes[steepest::direction][: round(_QRS_REACH * rate) + 1]
         steep = np.flatnonzero(ahead >= min(max(share * ahead[0], noise), ahead[0]))
-        pauses = np.flatnonzero(np.diff(steep) > _QRS_PAUSE * rate)
+        pauses = np.flatnonzero(np.diff(steep) > max(_QRS_PAUSE * rate, 2))
         ends.append(steepest + direction * int(steep[pauses[0] if pauses.size else -1]))
     return ends[0], ends[1]
 
