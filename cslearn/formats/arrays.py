@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.formats.expansion import refuse_wide
+from cslearn.formats.expansion import refuse_columns
 from cslearn.formats.limits import PIECE
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError, warn
@@ -38,6 +38,14 @@ class Strip:
         return np.array(self.open()[tuple(span if at is None else at for at in self.index)])
 
 
+def time_axis(shape: tuple[int, ...]) -> int:
+    """Return the longer axis of an array, or its rows if it has few columns."""
+    axes = [axis for axis, size in enumerate(shape) if size > 1] or [0]
+    if len(shape) == 2 and shape[0] == 1 and shape[1] < _PLAINLY_SAMPLES:
+        return 0
+    return axes[-1] if shape[axes[-1]] > max(shape[axes[0]], _PLAINLY_SAMPLES - 1) else axes[0]
+
+
 def split_channels(
     open_array: Callable[[], Any], path: Path, name: str = "its array", note: bool = True
 ) -> list[Strip]:
@@ -51,15 +59,13 @@ def split_channels(
         raise CslearnError(
             f"{path}: {name} is {dtype} {shape}. Save real numbers shaped [samples, channels]."
         )
-    time = axes[-1] if shape[axes[-1]] > max(shape[axes[0]], _PLAINLY_SAMPLES - 1) else axes[0]
-    if len(shape) == 2 and shape[0] == 1 and shape[1] < _PLAINLY_SAMPLES:
-        time, axes = 0, [0, 1]
+    time = time_axis(shape)
     count = int(np.prod(shape)) // shape[time]
-    refuse_wide(path, count)
+    refuse_columns(path, count)
     if note and count > min(_PLAINLY_CHANNELS, shape[time] / 8) and count > 1:
         warn(f"{path}: {name} is taken as {count} channels of {shape[time]} samples.")
     indices = [
-        tuple(None if axis == time else number * (axis in axes) for axis in range(len(shape)))
+        tuple(None if axis == time else number * (shape[axis] > 1) for axis in range(len(shape)))
         for number in range(count)
     ]
     return [Strip(open_array, index, shape[time]) for index in indices]

@@ -1,9 +1,9 @@
 """DICOM waveforms: resting and ambulatory ECG, haemodynamics, EEG."""
 
 import datetime as dt
+import io
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,9 @@ _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"
 _BEATS = ("median", "representative", "averag", "template")
 _KEPT = ["PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientAge", "AccessionNumber"]
 _KEPT += ["InstitutionName", "Manufacturer", "ManufacturerModelName"]
-_DEFLATED = "1.2.840.10008.1.2.1.99"
-_META_START = 144  # the preamble, the magic word, and the element that gives the meta group's length
+_DEFLATED = b"1.2.840.10008.1.2.1.99"
+_META_START = 132  # after the preamble and the magic word
+_LONG = (b"OB", b"OW", b"UN", b"UR", b"UT", b"SQ")  # the types whose length takes four bytes
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -32,7 +33,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     pydicom = require("pydicom", path, "DICOM")
     with parsing(path, "DICOM", "pydicom"):
         _refuse_swollen(path)
-        data = pydicom.dcmread(path, force=True)
+        # From a file, pydicom would allocate whatever length an element claims.
+        data = pydicom.dcmread(io.BytesIO(path.read_bytes()), force=True)
         if "SOPClassUID" in data and not data.get("WaveformSequence"):
             what = "a report" if "EncapsulatedDocument" in data else "an image, or is cut"
             raise CslearnError(
@@ -73,14 +75,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def _refuse_swollen(path: Path) -> None:
     """pydicom inflates a deflated file whole, so its size is measured first."""
-    import pydicom.errors
-    import pydicom.filereader
-
-    with suppress(pydicom.errors.InvalidDicomError):
-        meta = pydicom.filereader.read_file_meta_info(path)
-        if meta.get("TransferSyntaxUID") == _DEFLATED:
-            body = map_file(path)[_META_START + meta.FileMetaInformationGroupLength :]
-            sum(map(len, inflate(body, path, -zlib.MAX_WBITS)))
+    data = map_file(path)
+    at, deflated = _META_START * (data[_META_START - 4 : _META_START] == b"DICM"), False
+    while data[at : at + 2] == b"\2\0":  # the meta group, which is never deflated
+        head, size = (
+            (12, data[at + 8 : at + 12])
+            if bytes(data[at + 4 : at + 6]) in _LONG
+            else (8, data[at + 6 : at + 8])
+        )
+        start, at = at + head, at + head + int.from_bytes(size, "little")
+        deflated |= data[start : start + len(_DEFLATED)] == _DEFLATED
+    if deflated:
+        sum(map(len, inflate(data[at:], path, -zlib.MAX_WBITS)))
 
 
 def _seconds(group: Any) -> float:

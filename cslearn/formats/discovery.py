@@ -7,7 +7,6 @@ import zipfile
 from collections import Counter
 from pathlib import Path
 
-from cslearn.formats import brainvision
 from cslearn.formats.kinds import READERS, XML_ROOTS, first_bytes, first_letters
 from cslearn.formats.text.names import names_time
 from cslearn.formats.wfdb.companions import companions
@@ -109,7 +108,9 @@ def parts(path: Path) -> set[Path]:
     try:
         with warnings.catch_warnings(action="ignore"):
             if suffix == ".vhdr":
-                return set(brainvision.files(path))
+                from cslearn.formats.brainvision import files
+
+                return set(files(path))
             header = read_header(path)
     except (CslearnError, OSError):
         return set()  # reading the record will say what is wrong

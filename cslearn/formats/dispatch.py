@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from cslearn.formats.expansion import bounded_gaps
 from cslearn.formats.fetching import Source, local_copy
 from cslearn.formats.kinds import TEXT, identify
 from cslearn.formats.options import Decimal, Layout, ReadOptions
@@ -23,6 +24,7 @@ WRITERS = {
 }
 _TABLES = {TEXT, "matlab", "npy", "parquet", "workbook", "packed"}
 _TABLES |= {"variables.npz", "variables.hdf5", "variables.json"}
+_RATE_ONLY = ("wfdb.reader", "edf.reader")
 _WITH_PARTS = _TABLES - {"npy"} | {"dicom", "xdf", "xml.reader"}
 
 
@@ -73,9 +75,8 @@ def read_file(path: Path, options: ReadOptions) -> Recording:
     if options.layout not in (None, "channels") and reader not in _TABLES:
         raise CslearnError(f"{path} states how its samples lie, so --layout does not apply. Leave it out.")
     module = importlib.import_module(f"cslearn.formats.{reader}")
-    recording: Recording = module.read(
-        path, options.fs if reader in ("wfdb.reader", "edf.reader") else options
-    )
+    with bounded_gaps(path):
+        recording: Recording = module.read(path, options.fs if reader in _RATE_ONLY else options)
     return recording
 
 

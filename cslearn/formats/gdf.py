@@ -117,6 +117,7 @@ def _events(table: memoryview, version: bytes, fastest: float, path: Path) -> li
     if len(table) < 8:
         return []
     short = int.from_bytes(table[1:4], "little")
+    rate: float
     if version < b"1.94":
         rate, (count,) = short, struct.unpack_from("<I", table, 4)
     else:

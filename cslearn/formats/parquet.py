@@ -54,7 +54,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         metadata = {
             key.decode(errors="replace"): _decoded(value) for key, value in (stored.metadata or {}).items()
         }
-    fields = Fields(flatten({key: value for key, value in metadata.items() if key != "pandas"}, path), ())
+    fields = Fields(
+        flatten({key: value for key, value in metadata.items() if key != "pandas"}, path), (), path
+    )
     described = Description(
         [name for name, _ in columns],
         [(unit.get(b"unit") or unit.get(b"units") or b"").decode(errors="replace") for unit in units],

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.formats.expansion import allowance
+from cslearn.formats.expansion import count_missing
 from cslearn.formats.losses import some_of
 from cslearn.formats.text.names import plain_unit
 from cslearn.recording import Channel
@@ -19,6 +19,7 @@ from cslearn.runtime.errors import CslearnError, suggest, warn
 
 # Files are judged sound within these; a rate or a step outside them is a damaged field.
 _SMALLEST, _LARGEST = 1e-30, 1e30
+_LATEST_START = 1 << 24  # samples; nine hours at 500 Hz
 _TIMESTAMP = re.compile(r"(\d{14})(\.\d{1,6})?\d*([+-]\d{4})?")
 _LEAD = re.compile(r"(?:mdc_ecg_)?(?:lead[ _]*)?(-?av[rlf]|i{1,3}|v\d[r]?|[xyz])(?: \(.*\))?", re.IGNORECASE)
 
@@ -48,10 +49,11 @@ def scaled(name: str, stored: NDArray, rate: float, step: float, origin: float, 
 
 def delayed(channel: Channel, seconds: float, path: Path) -> Channel:
     """Begin a channel with missing samples, since all those of a recording start together."""
-    if not 0 <= seconds * channel.rate <= allowance(path):
+    if not 0 <= seconds * channel.rate <= _LATEST_START + len(channel):
         raise CslearnError(f"{path} has signals that start far apart. Read one of them with --part.")
     if not (late := round(seconds * channel.rate)):
         return channel
+    count_missing(late)
     missing = np.pad(channel.missing, (late, 0), constant_values=True)
     return replace(channel, samples=np.pad(channel.samples, (late, 0)), missing=missing)
 

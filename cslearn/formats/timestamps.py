@@ -142,7 +142,7 @@ def _gaps_under_jitter(times: Floats, steps: Floats) -> tuple[Rows, Floats, floa
     windows = head[: len(head) // window * window].reshape(-1, window)
     longest, spans = float(np.quantile(windows.max(axis=1), 0.5, method="lower")), windows.sum(axis=1)
     usual = np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= 1.2 * abs(longest)
-    step = float(spans[usual].mean() / window)
+    step = float(spans[usual].mean() / window) if usual.any() else 0.0
     candidates = np.flatnonzero(steps > max(1.5 * step, 1.1 * longest)) + 1
     if step <= 0 or len(candidates) > _MOST_CANDIDATES:
         raise UnusableTimestamps("are not evenly spaced")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cslearn.formats.expansion import count_missing
 from cslearn.formats.rates import round_rate
 from cslearn.formats.timestamps import Clock, Floats, Rows, UnusableTimestamps, counter_gaps, fit_clock
 from cslearn.recording import Channel
@@ -52,6 +53,7 @@ class Timing:
         """Put the gaps into a channel that has one sample a row."""
         if not self.gap_rows.size:
             return channel
+        count_missing(int(self.gap_sizes.sum()))
         runs = np.empty(2 * len(self.gap_rows) + 1, np.intp)
         runs[::2], runs[1::2] = np.diff(self.gap_rows, prepend=0, append=len(channel)), self.gap_sizes
         present = np.repeat(np.arange(len(runs)) % 2 == 0, runs)

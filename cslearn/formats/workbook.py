@@ -21,7 +21,8 @@ from cslearn.runtime.errors import CslearnError
 
 _CELL = re.compile(rb"""<(?:\w+:)?(row|c)(?=[\s/>])(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]*)(\d+))?""")
 _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""")
-_BYTES_A_CELL = 16  # half of what calamine takes for each cell, filled or not, of a sheet's rectangle
+# calamine takes 32 bytes for each cell, filled or not, of the rectangle about a sheet's cells.
+_MOST_EMPTY, _EMPTY_A_CELL = 1 << 22, 8
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -80,7 +81,7 @@ def _text(cell: Any) -> str:
 
 def _refuse_swollen(archive: zipfile.ZipFile, path: Path) -> None:
     """Measure what calamine would allocate: the rectangle about a sheet's cells, and a copy of each text."""
-    lengths, total = [], 0
+    lengths, total, empty = [], 0, 0
     for name in archive.namelist():
         if name.lower().endswith("sharedstrings.xml"):
             strings = archive.read(name)
@@ -90,17 +91,18 @@ def _refuse_swollen(archive: zipfile.ZipFile, path: Path) -> None:
         data = archive.read(name)
         if b"sheetData" not in data:
             continue
-        rows = columns = row = column = 0
+        rows = columns = row = column = filled = 0
         for match in _CELL.finditer(data):
             tag, letters, digits = match.groups()
             row = int(digits[:30]) if digits else row + (tag == b"row")
             column = 0 if tag == b"row" else _column(letters) if letters else column + 1
             # A cell that only has a colour takes no room.
             if tag == b"c" and data[data.find(b">", match.end()) - 1] != ord("/"):
-                rows, columns = max(rows, row), max(columns, column)
-        total += rows * columns * _BYTES_A_CELL
+                rows, columns, filled = max(rows, row), max(columns, column), filled + 1
+        if (empty := empty + rows * columns - _EMPTY_A_CELL * filled) > _MOST_EMPTY:
+            raise CslearnError(f"{path} has cells far outside its table, up to row {rows:,}. Delete them.")
         total += sum(lengths[index] for index in map(int, _SHARED.findall(data)) if index < len(lengths))
-    refuse_swollen(path, total / 8)
+    refuse_swollen(path, total)
 
 
 def _column(letters: bytes) -> int:

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 import scipy.io
 import synthetic
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from cslearn import Annotation, CslearnError, Recording, read, write
 
@@ -111,3 +113,32 @@ def test_an_altered_export_gives_a_recording_or_a_plain_error(name):
             refused += 1
             assert name in str(error) and "\n" not in str(error) and exports.PERSON not in str(error)
     assert refused
+
+
+KEYS = st.sampled_from(
+    ["", "1", "fs", "dt", "time", "data", "name", "unit", "labels", "channels", "period", "gain"]
+)
+LEAVES = st.none() | st.booleans() | st.integers() | st.floats()
+LEAVES |= st.sampled_from(["", "a", "1,5", "1 2 3 4", "ms", "09:30:00", "2024-13-02 09:30:00", [*range(20)]])
+DOCUMENTS = st.recursive(
+    LEAVES,
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(KEYS, inner)
+        | st.lists(inner, max_size=2).map(lambda items: items * 16)
+    ),
+    max_leaves=8,
+)
+
+
+@pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=2 * ROUNDS)
+@given(DOCUMENTS, st.sampled_from([None, 1]))
+def test_any_json_gives_a_recording_or_a_plain_error(tmp_path_factory, document, fs):
+    path = tmp_path_factory.getbasetemp() / "any.json"
+    path.write_text(json.dumps(document))
+    try:
+        assert all(map(len, read(path, fs=fs).channels))
+    except CslearnError as error:
+        assert "any.json" in str(error) and "\n" not in str(error)

@@ -21,7 +21,7 @@ from cslearn import CslearnError, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
 
-SWOLLEN = 17_000_000  # bytes, just past what any file may unpack to
+SWOLLEN = 4_300_000  # bytes, just past what any file may unpack to
 ENTITIES = '<!DOCTYPE a [<!ENTITY b "c"><!ENTITY d SYSTEM "secret.txt">]>'
 ROWS = "time,x\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(100))
 
@@ -103,7 +103,8 @@ FILES = {
     "parent.zip": (lambda: zipped({"../a.csv": ROWS}), "leaves its folder"),
     "absolute.npz": (lambda: zipped({"/a.npy": ROWS}), "leaves its folder"),
     "long.npz": (lambda: zipped({"a.npy": npy_header((2**40,))}), "cut or damaged"),
-    "wide.csv": (lambda: "".join(f"{1.7e9 + n}{',1' * 5000}\n" for n in range(3)), "limit of 4096"),
+    "wide.csv": (lambda: "".join(f"{1.7e9 + n}{',1' * 17_000}\n" for n in range(2)), "limit of 16,384"),
+    "heading.csv": (lambda: "name," * 500_000 + "\n" + ROWS, "limit of 16,384"),
     "entities.xml": (lambda: f"{ENTITIES}<RestingECG>&b;&d;</RestingECG>", "XML entities"),
     "elements.xml": (lambda: f"<RestingECG>{'<a/>' * 600_000}</RestingECG>", "more XML elements"),
     "deep.xml": (lambda: f"<AnnotatedECG>{'<a>' * 50_000}{'</a>' * 50_000}</AnnotatedECG>", "no waveform"),
@@ -117,7 +118,7 @@ FILES = {
     "sparse.json": (lambda: json.dumps([{f"k{n}": 1} for n in range(5000)]), PAST),
     "corner.xlsx": (
         lambda: workbook(sheetData='<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'),
-        PAST,
+        "far outside",
     ),
     "loop.mat": (lambda: hdf5(cell_that_holds_itself), "no array"),
     "references.mat": (
@@ -160,11 +161,20 @@ def test_a_file_past_the_limits_is_refused(name):
 
 
 def test_the_ratios_of_an_archive_and_of_a_file_in_it_do_not_multiply():
-    stored = gzip.compress(bytes(SWOLLEN), 1) + gzip.compress(bytes(200_000), 0)
-    assert 100 * len(stored) > SWOLLEN + 200_000
+    stored = gzip.compress(bytes(SWOLLEN), 1) + gzip.compress(bytes(60_000), 0)
+    assert 100 * len(stored) > SWOLLEN + 60_000
     Path("a.zip").write_bytes(zipped({"a.csv.gz": stored}))
     with pytest.raises(CslearnError, match=PAST):
         read("a.zip")
+
+
+def test_pauses_are_bounded_over_all_channels(monkeypatch):
+    monkeypatch.setattr("cslearn.formats.expansion.FREE_SAMPLES", 0)
+    lines = [f"{n / 100 + 1000 * (n > 50)}{f',{n % 7}' * 3}" for n in range(200)]
+    Path("one.csv").write_text("time,a,b,c\n" + "\n".join(lines))
+    assert 100_000 < 64 * Path("one.csv").stat().st_size < 300_000
+    with pytest.raises(CslearnError, match="pauses are longer"):
+        read("one.csv")
 
 
 def test_a_chunk_that_claims_billions_of_samples_loses_only_itself():

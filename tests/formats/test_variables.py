@@ -80,6 +80,12 @@ def test_each_array_takes_its_own_rate_and_unit_and_not_the_patients():
     assert [(c.name, c.rate, c.unit) for c in recording.channels] == [("ecg", 128, "mV"), ("ppg", 64, "")]
 
 
+def test_a_time_series_is_no_time():
+    assert [
+        channel.name for channel in load({"time_series": ONE, "time_stamps": TIMES.tolist()}).channels
+    ] == ["time_series"]
+
+
 def test_leads_without_names_are_not_joined_as_packets():
     np.testing.assert_array_equal(
         load({"fs": 1, "leads": [{"id": 1, "samples": ONE}, {"id": 2, "samples": TWO}]}).to_array(), PAIR

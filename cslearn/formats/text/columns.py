@@ -150,7 +150,7 @@ def _read_packets(
         ]
         if beside:
             warn(f"{path} has numbers beside its lists of samples, which are left out: {some_of(beside)}.")
-        channels = []
+        channels: list[Channel] = []
         for at in lists:
             name, unit = names.split_unit(described.headings[at])
             signal = Signal(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cslearn.formats.expansion import refuse_wide
+from cslearn.formats.expansion import MOST_COLUMNS, refuse_columns, refuse_wide
 from cslearn.formats.options import ReadOptions
 from cslearn.formats.text.cells import CLOCK, is_missing, is_value
 from cslearn.formats.text.description import UNIX_SECONDS
@@ -45,6 +45,12 @@ def orient(
     _join_broken_headings(head)
     dialect = find_dialect(head, options.decimal, path)
     rows = [[] if is_comment(line) else dialect.split(line) for line in head]
+    for row in rows:
+        if (
+            len(row) > MOST_COLUMNS
+            and sum(not is_missing(cell) and not is_value(cell) for cell in row[:99]) > 50
+        ):
+            refuse_columns(path, len(row))
     counts = [sum(map(is_value, row[: _MOST_COLUMNS + 2])) if len(row) > 2 else 0 for row in rows]
     most = max(counts, default=0)
     lone = most > 2 and sum(len(trimmed(row)) > 2 for row in rows) == 1 and len(list(filter(any, rows))) < 10
@@ -54,8 +60,13 @@ def orient(
         return head, file, dialect, False
     first, rest = next(at for at, count in enumerate(counts) if 2 * count > most), list(file)
     stamped = _are_timestamps([row[0] for row, count in zip(rows, counts, strict=True) if 2 * count > most])
-    if (len(head) + len(rest) - first > max(map(len, rows)) and not lone) or stamped:
-        refuse_wide(path, max(map(len, rows)) - 1)
+    short = sum(
+        2 * count <= most and any(row) and all(map(is_value, row[:9]))
+        for count, row in zip(counts, rows, strict=True)
+    )
+    stray = short > 3 * sum(2 * count > most for count in counts)  # one long line in a table
+    if ((len(head) + len(rest) - first > max(map(len, rows)) or stray) and not lone) or stamped:
+        refuse_columns(path, max(map(len, rows[-_LEAST_LINES:])))
         return head, iter(rest), dialect, False
     along = [trimmed(row) for line in (*head[first:], *rest) if any(row := dialect.split(line))]
     margin = min(next(at for at, cell in enumerate(row) if cell) for row in along)

@@ -9,6 +9,7 @@ from cslearn.formats.text.dialect import BLANKS
 from cslearn.formats.text.layout import Layout, Row, is_comment
 from cslearn.runtime.errors import CslearnError
 
+_LONGEST_NAME = 1000
 _CALIBRATION = {"RAW", "CAL", "UNCAL", ""}  # Shimmer puts a row of these between the names and the units
 
 
@@ -92,6 +93,7 @@ def _cells(line: str, layout: Layout) -> Row:
 
 
 def _unquoted(cell: str) -> str:
+    cell = cell.strip()[:_LONGEST_NAME]
     cell = re.sub(
         r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\ufeff\u200b]", lambda match: " " * match[0].isspace(), cell
     ).strip()

@@ -92,6 +92,8 @@ def seconds_in(name: str, unit: str) -> float | None:
 
 
 def names_time(name: str) -> bool:
+    if {"series", "domain", "course"} & set(words(name)):
+        return False
     return words(name) in (["t"], ["ts"]) or any(re.fullmatch(_TIME, word) for word in words(name))
 
 

@@ -20,6 +20,7 @@ from cslearn.formats.text.marks import find_marks
 from cslearn.formats.text.store import Floats, find_remarks
 from cslearn.runtime.errors import CslearnError, warn
 
+_MOST_TEXT_LINES = 100_000
 _ROWS_A_FAULT = 200
 _WORDS = re.compile(r"[^\W\d]{3}")
 _HARMLESS = re.compile(rf"(?!{cells.DATE})\w?[-+()\d.,]{{0,20}}\w?")
@@ -59,6 +60,10 @@ class Table:
             self.starts.append(self.length)
             self.filled += np.count_nonzero(~np.isnan(values), axis=1)
             number += len(piece)
+            if len(self.text_lines) > _MOST_TEXT_LINES + 10 * self.length:
+                raise CslearnError(
+                    f"{self.path} is mostly text from line {self.text_lines[0]} on. Delete that."
+                )
         if self.text_lines:
             warn(f"{self.path} has text among its rows, which is left out: {_places(self.text_lines)}.")
         if self.short_lines:

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from cslearn.formats.signals import is_plausible
 from cslearn.formats.text import names
 from cslearn.formats.text.description import UNIX_SECONDS, stated_rate, stated_start
 from cslearn.formats.variables.tree import Key, Tree
+from cslearn.runtime.errors import CslearnError
 
 T = TypeVar("T")
 
@@ -33,6 +35,12 @@ _ABOUT = (
     r"|startingtime"
 )
 
+_TELLING = re.compile(
+    "|".join([names.RATE, _INTERVAL, _START, _DATED, _LISTS, _NAMED, _UNIT, _SCALE])
+    + "|rate|freq|hz|time|period|conversion|offset"
+)
+_MOST_PAIRS = 50_000  # of an array and a field that may describe it
+
 
 def plain(name: str) -> str:
     """Spell sample_rate, sampleRate and "Sample Rate" alike."""
@@ -46,15 +54,18 @@ def is_setting(name: str) -> bool:
 class Fields:
     """The variables that are no signals, by the level of the tree at which they stand."""
 
-    def __init__(self, tree: Tree, signals: Iterable[Key]) -> None:
+    def __init__(self, tree: Tree, signals: Iterable[Key], path: Path) -> None:
         self.signals = set(signals)
         holders = {(), *(key[:depth] for key in self.signals for depth in range(len(key) + 1))}
         # For each level that holds signals: (the keys from there on, the value)
         self.levels: dict[Key, list[tuple[Key, Any]]] = defaultdict(list)
         for key, value in tree.values.items():
-            if key and key not in self.signals:
+            if key and key not in self.signals and any(_TELLING.search(plain(step)) for step in key[-2:]):
                 depth = next(depth for depth in reversed(range(len(key))) if key[:depth] in holders)
                 self.levels[key[:depth]].append((tuple(map(plain, key[depth:])), value))
+        above = (key[:depth] for key in self.signals for depth in range(len(key) + 1))
+        if sum(len(self.levels.get(level, ())) for level in above) > _MOST_PAIRS:
+            raise CslearnError(f"{path} has too many arrays and settings side by side. Save fewer.")
 
     def rate(self, key: Key) -> float | None:
         """Return the rate that is stated, or that an interval gives."""

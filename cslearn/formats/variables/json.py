@@ -172,7 +172,7 @@ def _are_named(items: list[dict[str, Any]], keys: list[str]) -> bool:
 
 def _unnested(item: dict[str, Any]) -> dict[str, Any]:
     """Turn {"acc": {"x": 1}} into {"acc.x": 1}."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in item.items():
         flat |= (
             {f"{key}.{inner}": each for inner, each in value.items()}

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cslearn.formats.arrays import split_channels
-from cslearn.formats.expansion import refuse_swollen, refuse_wide
+from cslearn.formats.arrays import split_channels, time_axis
+from cslearn.formats.expansion import refuse_columns, refuse_swollen, refuse_wide
 from cslearn.formats.losses import some_of
 from cslearn.formats.options import ReadOptions
 from cslearn.formats.text import names
@@ -50,13 +50,11 @@ def read_variables(
     options = options if by_row else replace(options, part=None)
     longest = max(wanted, key=lambda key: (lengths[key], not _is_axis(key)))
     # A list with an entry for each channel describes them, however many they are.
-    width = (
-        min(getattr(tree.values[longest], "shape", ()), default=0) if _is_matrix(tree.values[longest]) else 0
-    )
+    width = tree.values[longest].size // lengths[longest] if _is_matrix(tree.values[longest]) else 0
     arrays = [key for key in lengths if key == longest or (lengths[key] >= least and lengths[key] != width)]
     arrays += [key for key in lengths if lengths[key] == lengths[longest] == width and key != longest]
-    refuse_wide(path, len(wanted))
-    fields = Fields(tree, arrays)
+    refuse_wide(path, len(set(arrays) & set(wanted)))
+    fields = Fields(tree, arrays, path)
     if longest in tree.columns:
         groups = [[key for key in tree.values if key in tree.columns and key[:-1] == longest[:-1]]]
     else:
@@ -82,7 +80,11 @@ def _length(value: Any) -> int:
         return value.size
     if isinstance(value, list):
         return len(value) if is_clock(value) else 0
-    return max(value.shape, default=0) if hasattr(value, "shape") and value.size else 0
+    if not getattr(value, "shape", ()) or not value.size:
+        return 0
+    return int(
+        value.shape[time_axis(value.shape)] if _is_matrix(value) and value.ndim == 2 else max(value.shape)
+    )
 
 
 def _is_matrix(value: Any) -> bool:
@@ -183,5 +185,7 @@ def _columns(
             described.headings.append(stated[index] if stated else own if len(strips) == 1 else "")
             described.units.append(units[index])
             columns.append(strip)
-    refuse_wide(path, len(columns))
+        refuse_columns(path, len(columns))
+    if len(set(map(len, columns))) > 1:
+        raise CslearnError(f"{path} has short arrays that do not line up. Name one with --part.")
     return columns, described
