@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cslearn.codecs.base import Codec
     from cslearn.codecs.layered import LayeredCodec
     from cslearn.codecs.registry import load_model
+    from cslearn.codecs.stored import open as open
     from cslearn.codecs.target import Target
     from cslearn.coding.integers import decode_integers, encode_integers
     from cslearn.formats import read, write
@@ -56,6 +57,7 @@ _HOMES = {
     "codecs.layered": ("LayeredCodec",),
     "sensor.decoder": ("StreamDecoder",),
     "codecs.registry": ("load_model",),
+    "codecs.stored": ("open",),  # not in __all__, where it would hide the built-in one
     "codecs.target": ("Target",),
     "coding.integers": ("decode_integers", "encode_integers"),
     "runtime.errors": ("CslearnError", "CslearnWarning", "DamagedError"),
@@ -66,4 +68,4 @@ __getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "open", "__version__"]

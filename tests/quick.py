@@ -26,7 +26,7 @@ def overrides(method, *more):
 
 
 def trained(method, run_dir, *more):
-    return train(compose("train", overrides(method, *more)), run_dir, announce=False)
+    return train(compose("train", overrides(method, "logger=none", *more)), run_dir, announce=False)
 
 
 def synthetic_data(folder):

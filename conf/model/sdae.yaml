@@ -16,7 +16,7 @@ stages: 1            # refiners after the inverse transform
 width: 16
 depth: 1
 
-denoise: false       # learn to take out the noise that `augment` adds; the model is then a filter
+denoise: false       # put a learned filter before the encoder; see experiment=denoise
 
 start: pca           # pca | random
 pretraining: 0.04    # share of the run spent on one layer at a time

@@ -148,9 +148,9 @@ def _for_hydra(config_name: str, overrides: Iterable[str], sweeping: bool) -> li
 def _train_spelling(override: str) -> list[str]:
     """Let a group's keys be set without a plus, since its class says which exist, and a group with one."""
     key, value = key_of(override), override.partition("=")[2]
-    if override.startswith("~") or (key in _OPEN_GROUPS and value.startswith("{")):
+    if override.startswith("~"):
         return [override]
-    if key.startswith(tuple(f"{group}." for group in _OPEN_GROUPS)):
+    if key.partition(".")[0] in _OPEN_GROUPS and ("." in key or value.startswith("{")):
         return [f"++{key}={value}"]
     if key in _OPEN_GROUPS and value.lower() in ("null", "none", "false"):
         return {"logger": ["logger=none"], "scheduler": ["scheduler=constant"]}.get(key, [f"{key}=[]"])

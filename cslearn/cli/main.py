@@ -19,6 +19,7 @@ COMMANDS = {
     "identify": "identify people before and after a codec, with Hydra overrides",
     "compress": "shrink a recording or a folder to .csl",
     "decompress": "turn .csl back into WFDB, EDF, BDF, CSV or .npy",
+    "verify": "prove that a .csl file or a folder gives its originals back",
     "compare": "measure a .csl file against its original",
     "export": "write a model as ONNX, torch.export or C",
     "info": "describe a recording, a .csl file or a model",

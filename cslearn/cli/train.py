@@ -28,6 +28,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cslearn.runtime.errors import CslearnError
+
 
 @dataclass(frozen=True)
 class Run:
@@ -56,7 +58,6 @@ def train(*overrides: str) -> Run:
     """Do what `cslearn train` does with these overrides, such as `"model=neural", "data=mitdb"`."""
     from cslearn.cli.hydra_app import compose
     from cslearn.cli.terminal import printing_anything
-    from cslearn.runtime.errors import CslearnError
     from cslearn.training.stored_run import stored_overrides
 
     stored = stored_overrides(list(map(str, overrides)))
@@ -85,6 +86,9 @@ def _run(config: dict[str, Any], run_dir: Path, given: Sequence[str] | None) -> 
 
     if given is not None:
         refuse_untrusted(config, given)
+    for key in ("force", "trust_run"):
+        if not isinstance(config[key], bool):
+            raise CslearnError(f"{key} must be true or false, not {config[key]}.")
     checked_seconds(config["test_seconds"])
     named_by_time = re.fullmatch(r"train-[\d_-]{19}", run_dir.name) and not (
         config["resume"] or config["force"]
@@ -93,7 +97,10 @@ def _run(config: dict[str, Any], run_dir: Path, given: Sequence[str] | None) -> 
         trained = training.train({**config, "run_dir": str(folder)}, folder)
         if trained is None:
             return None
-        metrics = score_run(trained, config, folder)
+        scorer = None
+        if trained.module.settings.get("denoise"):
+            from cslearn.experiments.denoising import denoising_scores as scorer
+        metrics = score_run(trained, config, folder, scorer)
     model = shlex.quote(str(folder / MODEL))
     own = "".join(f" --config-dir {shlex.quote(str(one))}" for one in conf_folders()[1:])
     print(f"\nModel:  {model}\nUse:    cslearn compress IN OUT.csl --model {model}{own}")

@@ -43,6 +43,7 @@ class Record:
             whole = _demo() if chosen is None else _demo().select(chosen)
         else:
             whole = read_with(self.path, self.options)
+            whole = whole.select(range(len(whole.channels)))  # sizes count no annotation files
         if self.without_labels and chosen is None:
             whole = _without_labels(whole)
         start, stop = (part * whole.duration for part in self.share)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -23,12 +23,16 @@ from cslearn.training.loggers import TEST_SCORES, finish
 from cslearn.training.run import Trained, train_aside
 from cslearn.training.run_folder import METRICS
 
+Scorer = Callable[[Trained, Mapping[str, Any]], tuple[dict[str, Any], Table]]
+
 _BEFORE = "before"
 _PCA_WINDOWS = 65536
 
 
-def score_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> dict[str, Any]:
-    """Print and log the test scores, and write and return `metrics.json`."""
+def score_run(
+    trained: Trained, config: Mapping[str, Any], run_dir: Path, scorer: Scorer | None = None
+) -> dict[str, Any]:
+    """Print and log the test scores, or those of `scorer`, and write and return `metrics.json`."""
     name, measure = trained.module.settings["name"], trained.module.monitor.rpartition("/")[2]
     metrics: dict[str, Any] = {
         "model": name,
@@ -45,7 +49,7 @@ def score_run(trained: Trained, config: Mapping[str, Any], run_dir: Path) -> dic
         )
         print(f"\nValidation {measure}: {trained.score_before:.4g} before, {trained.score:.4g} after.{kept}")
     if trained.data.splits["test"]:
-        metrics["test"], table = _test_scores(trained, config)
+        metrics["test"], table = (scorer or _test_scores)(trained, config)
         print(f"\n{table.text()}")
     else:
         warn("The test split is empty, so the model is not scored.")

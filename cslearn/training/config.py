@@ -75,7 +75,7 @@ def _model(
     method, usual = weights.config["name"] if weights else named, method_config(named)
     if method != named and ("model" in given or ("experiment" in given and named != "sdae")):
         raise CslearnError(
-            f"weights={composed.weights} holds a {method} model, not {named}. Leave out model=."
+            f"weights={composed.weights} is a model of {method}, not of {named}. Leave out model=."
         )
     model = renamed(model, usual)
     asked = renamed(

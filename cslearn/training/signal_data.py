@@ -33,6 +33,7 @@ class SignalDataModule(pl.LightningDataModule):
         super().__init__()
         self.data = DataSet.open(source, **keys).without_labels()
         self.batch_size, self.window, self.seed = batch_size, window, seed
+        self._size_at_setup = batch_size
         self._source: pl.LightningDataModule | None = None
 
     def setup(self, stage: str) -> None:
@@ -40,7 +41,7 @@ class SignalDataModule(pl.LightningDataModule):
         if module and self.window not in (None, module.settings.get("window")):
             raise CslearnError("A module of cslearn has its own window. Give it to load_module instead.")
         if module and stage in ("fit", "validate"):
-            self.batch_size = self.batch_size or module.settings["batch_size"]
+            self.batch_size = self._size_at_setup = self.batch_size or module.settings["batch_size"]
             self._source = module.data_module(self.data, self.batch_size, self.seed)
             self._source.trainer = self.trainer
             self._source.setup(stage)
@@ -75,8 +76,8 @@ class SignalDataModule(pl.LightningDataModule):
         if self._module() is None:
             return self._plain(self.data, name)
         assert self._source is not None
-        if self.batch_size != getattr(self._source, "batch_size", self.batch_size):  # the Tuner changed it
-            self._source.batch_size = self.batch_size  # type: ignore[attr-defined]
+        if self.batch_size != self._size_at_setup:  # the Tuner has changed it
+            self.setup("fit")
         return getattr(self._source, name)()
 
     def _plain(self, data: DataSet, name: str = "val_dataloader") -> Any:

@@ -3,6 +3,7 @@
 import inspect
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -50,13 +51,17 @@ def build_trainer(
         "devices": 1,
         **config,
     }
-    choices = [name for name in inspect.signature(pl.Trainer.__init__).parameters if name not in _OURS]
+    parameters = inspect.signature(pl.Trainer.__init__).parameters
+    choices = [name for name in parameters if name not in _OURS]
     patience = options.pop("patience", None)
-    for key in options:
+    for key, value in options.items():
         if key not in choices:
             raise CslearnError(
                 f"There is no setting trainer.{key}. {suggest(key, [*choices, 'patience'], most=8)}"
             )
+        allowed = str(parameters[key].annotation).lower().replace("literal", "str").replace("'", "")
+        if isinstance(value, str | list | dict) and not re.search(rf"\b{type(value).__name__}\b", allowed):
+            raise CslearnError(f"trainer.{key} cannot be {value}. See the arguments of Lightning's Trainer.")
     for key, value in (("patience", patience), ("max_epochs", options["max_epochs"])):
         if value not in (None, -1) and not (isinstance(value, int) and value > 0):
             raise CslearnError(f"trainer.{key} must be a positive number of epochs, not {value}.")

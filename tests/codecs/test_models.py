@@ -122,3 +122,13 @@ def test_models_lists_every_method_and_model(run):
     assert status == 0
     assert all(name in out for name in [*methods(), *shipped_models(), "PRDN"])
     assert list(json.loads(run("models", "--json")[1])["models"]) == list(shipped_models())
+
+
+@pytest.mark.parametrize("depth", [100, 900, 200_000])
+def test_deeply_nested_json_in_a_model_file_is_refused(depth, tmp_path):
+    text = (
+        f'{{"version": 1, "fingerprint": "00", "config": {{"name": "pca", "a": {"[" * depth}{"]" * depth}}}}}'
+    )
+    safetensors.numpy.save_file({"axes": np.zeros(1)}, tmp_path / "deep.safetensors", {"cslearn": text})
+    with pytest.raises(cslearn.CslearnError, match="not a cslearn model file"):
+        cslearn.load_model(tmp_path / "deep.safetensors")

@@ -145,3 +145,70 @@ def test_a_broken_download_leaves_no_part_and_goes_on_later(mirror, tmp_path):
     assert mirror.data.records("train")[1].read().duration == 10
     with pytest.raises(CslearnError, match="not found"):
         mirror.data.records("validation")
+
+
+@pytest.mark.parametrize(
+    ("names", "counts"),
+    [
+        (["train/a", "train/b", "train/c", "test/d", "test/e"], [2, 1, 2]),
+        (["train/a", "test/d"], [1, 1, 1]),
+        (["a", "b", "testing/d"], [1, 1, 1]),
+        (["train/a", "valid/b"], [1, 1, 0]),
+    ],
+)
+def test_a_folder_named_test_is_never_trained_on(tmp_path, names, counts):
+    data = folder_set(tmp_path, names)
+    assert [len(data.splits[split]) for split in SPLITS] == counts
+    for split in SPLITS:
+        assert all(record.name.startswith("test") == (split == "test") for record in data.splits[split])
+    (first, *_), (second, *_) = data.splits["train"], data.splits["validation"]
+    assert first.name != second.name or first.share[1] <= second.share[0]
+
+
+def test_records_of_one_person_stay_on_one_side(tmp_path):
+    folder_set(tmp_path, "abcdef")
+    data = data_set("data=files", f"data.path={tmp_path}", "data.same_person=[[a,b,c],[d,e]]")
+    assert sorted("".join(one.name for one in data.splits[split]) for split in SPLITS) == ["abc", "de", "f"]
+
+
+@pytest.mark.parametrize("heading", ["label", "Sleep stage", "y_true"])
+def test_a_column_of_labels_is_not_trained_on_unless_chosen(tmp_path, heading):
+    columns = np.c_[synthetic.ecg().samples, np.arange(3600) // 1000]
+    np.savetxt("a.csv", columns, "%d", ",", header=f"signal,{heading}", comments="")
+    with pytest.warns(cslearn.CslearnWarning, match=f"{heading}: taken for labels"):
+        assert len(windows_of(DataSet.open("a.csv", fs=360).without_labels()).train.signals) == 1
+    chosen = DataSet.open("a.csv", fs=360, channels=[0, 1]).without_labels()
+    assert len(chosen.records("train")[0].read().channels) == 2
+
+
+def test_mixed_sampling_rates_get_a_note(tmp_path):
+    folder_set(tmp_path, ["train/a", "test/c"])
+    data = folder_set(tmp_path, ["val/b"], replace(synthetic.ecg(), rate=250))
+    with pytest.warns(cslearn.CslearnWarning, match="1 at 360 Hz, 1 at 250 Hz"):
+        windows_of(data)
+
+
+def test_ptbxl_is_split_by_its_folds(tmp_path):
+    names = [f"records500/00000/{number:05}_hr" for number in range(10)]
+    folder_set(tmp_path, names)
+    rows = [f"{at},\"{{'NORM': 100.0, 'SR': 0.0}}\",{10 - at},absent,{name}" for at, name in enumerate(names)]
+    (tmp_path / "ptbxl_database.csv").write_text(
+        "\n".join(["ecg_id,scp_codes,strat_fold,filename_lr,filename_hr", *rows])
+    )
+    data = data_set("data=ptbxl", f"data.path={tmp_path}")
+    assert [[one.name for one in data.records(split)] for split in SPLITS] == [
+        names[2:],
+        names[1:2],
+        names[:1],
+    ]
+    assert len(windows_of(data).train.signals) == 8
+    with pytest.raises(CslearnError, match="does not give each record a fold"):
+        data_set("data=ptbxl", f"data.path={tmp_path}", "data.index.fold=absent")
+
+
+def test_a_cache_on_the_device_and_prefetching_give_the_same_batches(monkeypatch):
+    module = windows_of(data_set(), flip=0.5)
+    wanted = [batch.windows for batch in module.train_dataloader()]
+    monkeypatch.setattr("cslearn.data.windows.room_on", lambda _: 2**40)
+    prefetched = replace(module.train_dataloader(), device=torch.device("meta"))
+    torch.testing.assert_close([batch.windows for batch in prefetched], wanted, rtol=0, atol=0)

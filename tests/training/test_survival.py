@@ -88,7 +88,7 @@ def test_two_processes_train_as_one_does_and_count_each_window_once(method, tmp_
     # 506 validation windows in batches of 5 leave the second process nothing of the last batch.
     more = ["data.batch_size=5", "model.steps=30"] if method in quick.WINDOW_METHODS else []
     one = quick.trained(method, tmp_path / "one", *more)
-    two = quick.trained(method, tmp_path / "two", *more, *TWO_PROCESSES)
+    two = quick.trained(method, tmp_path / "two", *more, *TWO_PROCESSES, "logger=tensorboard")
     assert two.score == pytest.approx(one.score, rel=0.1 if one.module.automatic_optimization else 0.01)
     if method in quick.WINDOW_METHODS:
         counted = EventAccumulator(str(tmp_path / "two")).Reload().Scalars("validation/windows")

@@ -1,5 +1,8 @@
+import io
 import json
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import cslearn
+from cslearn.cli.main import main
 from cslearn.codecs.registry import load_weights
 
 
@@ -29,7 +33,7 @@ def test_a_run_leaves_its_model_figures_config_and_curves(train, tmp_path):
     folder = tmp_path / "out"
     assert status == 0
     assert "tensorboard --logdir out" in out
-    assert {"model.safetensors", "last.ckpt", "metrics.json", "config.yaml"} < {
+    assert {"model.safetensors", "last.ckpt", "metrics.json", "config.yaml", "split.json"} < {
         path.name for path in folder.iterdir()
     }
     assert yaml.safe_load((folder / "config.yaml").read_text())["trainer"]["max_epochs"] == 2
@@ -38,11 +42,20 @@ def test_a_run_leaves_its_model_figures_config_and_curves(train, tmp_path):
     assert f"{test['sdae']['prdn']:.2f}" in out
     assert test["sdae"]["bits_per_sample"] == 8 * test["sdae"]["bytes"] / (45 * 360)
     events = EventAccumulator(str(folder)).Reload()
-    assert {"pretrain/layer_1", "pretrain/layer_2", "train/loss", "validation/prdn"} < set(
-        events.Tags()["scalars"]
-    )
+    assert set(events.Tags()["scalars"]) > {
+        *(
+            "pretrain/layer_1",
+            "pretrain/layer_2",
+            "train/loss",
+            "validation/prdn",
+            "validation/bits_per_sample",
+        ),
+        *("train/learning_rate", "train/gradient_norm", "train/windows_per_second"),
+    }
+    assert [one.value for one in events.Scalars("test/prdn")] == [pytest.approx(test["sdae"]["prdn"])]
+    assert b"test/prdn" in events.PluginTagToContent("hparams")["_hparams_/experiment"]
+    assert "Device: cpu" in out
     assert events.Tags()["images"] == ["validation/original_and_decoded"]
-    assert events.PluginTagToContent("hparams")
 
 
 @pytest.mark.parametrize("preset", ["sdae_paper", "elm_paper"])
@@ -133,6 +146,27 @@ def test_an_earlier_run_is_replaced_only_with_force(train):
         ("seed=x", "seed"),
         ("test_seconds=x", "seconds"),
         ("mitdb", "KEY=VALUE"),
+        ("trainer.precision=bf16-true", "bf16-mixed"),
+        ("trainer.precision=64-true", "32-true"),
+        ("+seeed=1", "Did you mean seed"),
+        ("+latent=3", "model.latent"),
+        ("+data.chanels=[0]", "data.channels"),
+        ("+model.widht=3", "model.width"),
+        ("data.signal=ecg", "does not apply"),
+        ("model.codec=a.B", "conf/model"),
+        ("model.module=json.JSONDecoder", "no TrainableModule"),
+        ("optimizer.momentum=0.9", "no setting optimizer.momentum"),
+        ("optimizer.lr=fast", "must be a number"),
+        ("optimizer=[adam,sgd]", "one optimizer"),
+        ("scheduler.warmup=0.1", "scheduler.warm_up"),
+        ("loss.slop=1", "loss.slope"),
+        ("augment.flips=0.5", "augment.flip"),
+        ("logger._target_=json.JSONDecoder", "no Logger"),
+        ("callbacks.mine._target_=absent.Callback", "Cannot import"),
+        ("compile=quickly", "backend"),
+        ("weights=elm-ecg", "a model of elm"),
+        ("model.denoise=true", "augment=noise"),
+        ("~seed", "cannot be deleted"),
     ],
 )
 def test_a_mistake_gets_a_short_error_and_leaves_nothing(train, tmp_path, mistake, message):
@@ -165,3 +199,37 @@ def test_a_diverging_loss_is_an_error_and_gives_no_model(train, tmp_path, method
 
 def test_help_shows_examples(run):
     assert "cslearn train --multirun" in run("train", "--help")[1]
+
+
+@pytest.mark.parametrize(
+    "override",
+    ["optimizer=adam", "+loss=l1", "scheduler.interval=epoch", "compile=true", "trainer.gradient_clip_val=1"],
+)
+def test_what_gradients_need_is_refused_for_a_model_without_them(train, override):
+    status, _, err = train("elm", override)
+    assert (status, "does not apply to elm" in err) == (1, True)
+    assert not list(Path("runs").glob("*"))
+
+
+def test_a_missing_extra_is_named(train, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    preset = "# @package _global_\ndefaults:\n  - override /hydra/sweeper: optuna_absent\n"
+    (tmp_path / "experiment/search.yaml").write_text(preset)
+    assert "cslearn[optuna]" in train("sdae", "experiment=search", f"--config-dir={tmp_path}", "-m")[2]
+
+
+def test_a_console_without_the_signs_gets_no_traceback(tmp_path, monkeypatch):
+    cslearn.write(synthetic.recording(synthetic.ecg(name="∞ Ⅱ")), "a.csv")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    assert main(["info", "a.csv"]) == 0
+    console.flush()
+    assert rb"\u221e" in console.buffer.getvalue()
+
+
+def test_runs_that_start_in_one_second_get_folders_of_their_own():
+    asked = quick.overrides("pca", "logger=none", "run_dir=train-2020-01-01_00-00-00")
+    first, second = cslearn.train(*asked), cslearn.train(*asked)
+    assert (first.folder.name[-3:], second.folder.name[-3:]) == ("-00", "0-2")
+    assert second.metrics == json.loads((second.folder / "metrics.json").read_text())
+    assert cslearn.load_model(second.model).method == "pca"

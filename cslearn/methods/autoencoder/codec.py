@@ -18,7 +18,8 @@ from cslearn.codecs.target import Target, variation
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
 from cslearn.coding.integers import decode_integers, encode_integers
-from cslearn.methods.autoencoder.network import WindowNetwork, parts_of
+from cslearn.methods.autoencoder.denoiser import Denoiser
+from cslearn.methods.autoencoder.network import WindowNetwork, loaded, parts_of
 from cslearn.methods.autoencoder.rate_model import RateModel
 from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError, DamagedError, warn
@@ -50,8 +51,13 @@ class WindowCodec(LayeredCodec):
                 )
         self.network = self._load(settings)
         self.window = self.network.window
-        trained = parts_of(weights.tensors)["rate_model"]
-        self._rate_model = RateModel.of(trained, self.network) if trained else None
+        parts = parts_of(weights.tensors)
+        self._rate_model = (
+            loaded(lambda: RateModel(self.network.latent), parts["rate_model"])
+            if parts["rate_model"]
+            else None
+        )
+        self._denoiser = loaded(Denoiser, parts["denoiser"]) if settings.get("denoise") else None
         centre, basis = (weights.tensors.get(f"whitening.{name}") for name in ("centre", "basis"))
         self._whitening = (
             None if centre is None or basis is None else (centre, basis, np.linalg.inv(basis.astype(float)))
@@ -67,13 +73,14 @@ class WindowCodec(LayeredCodec):
                 "details=original gives the decoder the true details, which no file holds. "
                 "Use --set details=zero, or see `cslearn evaluate experiment=swt_papers`."
             )
-        if self.settings.get("denoise") and (target.prdn is not None or target.cr or details == "coded"):
-            raise CslearnError(
-                f"This {self.method} model is a filter: it takes noise out, so it cannot promise a PRDN "
-                "against its input, and a refinement would put the noise back. Leave out the target."
-            )
-        if self.settings.get("denoise"):
+        if self.weights is not None and self._denoiser:
+            if target.prdn is not None:
+                raise CslearnError(
+                    f"This {self.method} model is a filter: it takes noise out, so it cannot promise a PRDN "
+                    "against its input. Leave out --prdn, or give --cr."
+                )
             warn(f"This {self.method} model is a filter: the file holds the signal as it is after denoising.")
+            channels = list(map(self._denoiser.filtered, channels))
         if details == "coded" and target.empty:
             target = Target(prdn=self.settings["coded_prdn"])
         if self.weights is not None:

@@ -27,6 +27,7 @@ _OTHER_RATE = 1.05  # rates from timestamps differ a little
 
 class WindowModule(TrainableModule, Generic[Network]):
     validation_samples = 2**22
+    windows_together = 1  # in a row, in each row of a batch
 
     def __init__(self, settings: Mapping[str, Any], network: Network) -> None:
         super().__init__(settings)
@@ -53,14 +54,14 @@ class WindowModule(TrainableModule, Generic[Network]):
     def data_module(self, data: DataSet, batch_size: int, seed: int) -> WindowData:
         module = WindowData(
             data,
-            window=self.network.window,
-            batch_size=batch_size,
+            window=self.network.window * self.windows_together,
+            batch_size=batch_size if self.windows_together == 1 else -(-batch_size // self.windows_together),
             steps=self.settings["steps"],
             seed=seed,
             flip=self.settings.get("flip", 0.0),
             margin=getattr(getattr(self, "augment", None), "margin", 1.0),
         )
-        self.prepare_for(module.sample(min(_START_WINDOWS, _START_SAMPLES // self.network.window)))
+        self.prepare_for(module.sample(self._start_count()).reshape(-1, self.network.window))
         before, self._signal = self._signal, module.train.typical_signal()
         self.rate, self._signal_count = float(self._signal["rate"]), len(module.validation.signals)
         if before and not 1 / _OTHER_RATE < before["rate"] / self.rate < _OTHER_RATE:
@@ -71,10 +72,12 @@ class WindowModule(TrainableModule, Generic[Network]):
 
     def start_from_signals(self, signals: Tensor) -> None:
         self._signal_count = 1
-        self.prepare_for(self.batch_of(signals).windows[:_START_WINDOWS])
+        self.prepare_for(
+            self.batch_of(signals).windows[: self._start_count()].reshape(-1, self.network.window)
+        )
 
     def batch_of(self, signals: Tensor) -> Batch:
-        return windows_of(signals, self.network.window)
+        return windows_of(signals, self.network.window * self.windows_together)
 
     def forward(self, signals: Tensor) -> Tensor:
         """Return `[..., samples]` of any length and unit as they come back from their codes."""
@@ -85,10 +88,14 @@ class WindowModule(TrainableModule, Generic[Network]):
         rows = torch.where(missing, rows.nanmean(-1, keepdim=True).nan_to_num(), rows)
         centre = rows.mean(-1, keepdim=True).detach()
         unit = (rows - centre).square().mean(-1, keepdim=True).sqrt().detach().clamp(min=1e-12)
-        windows = padded((rows - centre) / unit, window).reshape(-1, window)
+        windows = padded(self.before_windows((rows - centre) / unit), window).reshape(-1, window)
         decoded = self.decoded(windows).reshape(len(rows), -1)[:, :length] * unit + centre
         decoded = decoded.masked_fill(missing, math.nan).reshape(signals.shape)
         return decoded.to(signals.dtype) if signals.is_floating_point() else decoded
+
+    def before_windows(self, rows: Tensor) -> Tensor:
+        """Return what the encoder gets of whole centred signals."""
+        return rows
 
     def decoded(self, windows: Tensor) -> Tensor:
         return self.network(windows)
@@ -119,6 +126,9 @@ class WindowModule(TrainableModule, Generic[Network]):
             self._signal or checkpoint.get("signal"),
             checkpoint.get("whitening", {}),
         )
+
+    def _start_count(self) -> int:
+        return -(-min(_START_WINDOWS, _START_SAMPLES // self.network.window) // self.windows_together)
 
     def _fitted_whitening(self, network: WindowNetwork) -> dict[str, Tensor]:
         if self._sample is None and self._whitening:

@@ -1,9 +1,9 @@
 """What the window models share: a window of samples to a few codes, and back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import torch
 from numpy.typing import NDArray
@@ -11,9 +11,12 @@ from torch import Tensor, nn
 
 from cslearn.runtime.errors import CslearnError
 
+Part = TypeVar("Part", bound=nn.Module)
+
 _LONGEST_WINDOW = 4096  # the closed forms hold matrices of this size squared
 _FLAT = 1e-6  # the least scale, as a share of the mean: float32 resolves no finer
 _TINY = 1e-12
+_PARTS = ("whitening", "rate_model", "denoiser")
 
 
 class WindowNetwork(nn.Module, ABC):
@@ -74,13 +77,26 @@ class WindowNetwork(nn.Module, ABC):
 
 
 def parts_of(tensors: Mapping[str, NDArray]) -> dict[str, dict[str, Tensor]]:
-    """Sort a model file's tensors into those of the `network`, its `whitening` and its `rate_model`."""
-    parts: dict[str, dict[str, Tensor]] = {"network": {}, "whitening": {}, "rate_model": {}}
+    """Sort a model file's tensors into those of the `network` and those of each part beside it."""
+    parts: dict[str, dict[str, Tensor]] = {"network": {}, **{part: {} for part in _PARTS}}
     for name, value in tensors.items():
         part, _, inner = name.partition(".")
-        part, inner = (part, inner) if part in ("whitening", "rate_model") else ("network", name)
+        part, inner = (part, inner) if part in _PARTS else ("network", name)
         parts[part][inner] = torch.tensor(value)
     return parts
+
+
+def loaded(make: Callable[[], Part], tensors: Mapping[str, Tensor]) -> Part:
+    """Return a part with stored weights, leaving the caller's random numbers as they were."""
+    with torch.random.fork_rng([]):
+        part = make()
+    try:
+        part.load_state_dict(tensors)
+    except RuntimeError as error:
+        raise CslearnError(
+            f"The {type(part).__name__} in these weights does not fit their settings."
+        ) from error
+    return part.eval()
 
 
 def principal_axes(gram: Tensor) -> Tensor:

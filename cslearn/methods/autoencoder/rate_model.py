@@ -1,8 +1,5 @@
 """The quantiser and the entropy models that a window model gains when it trains for rate."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import torch
@@ -12,7 +9,6 @@ from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.entropy_models import ConditionalEntropyModel, FactorizedEntropyModel
 from cslearn.coding.quantizer import Quantizer
 from cslearn.methods.autoencoder.network import WindowNetwork
-from cslearn.runtime.errors import CslearnError
 
 _FIRST_STEP = 0.25  # standard deviations, which leaves about PRDN 5
 _FINEST_SCALE, _SCALES_AN_OCTAVE, _WIDEST_SCALE = 2**-6, 2, 100
@@ -46,17 +42,6 @@ class RateModel(nn.Module):
         self.quantizer = Quantizer(1 + latent, _FIRST_STEP)  # the mean, then the codes
         self.sides = FactorizedEntropyModel(2)
         self.codes = ConditionalEntropyModel(latent, context=1)
-
-    @classmethod
-    def of(cls, tensors: Mapping[str, Tensor], network: WindowNetwork) -> RateModel:
-        with torch.random.fork_rng([]):
-            model = cls(network.latent)
-        try:
-            model.load_state_dict(tensors)
-        except RuntimeError as error:
-            raise CslearnError("The entropy model in these weights does not fit their network.") from error
-        model.trained = True
-        return model.eval()
 
     def start_from(self, centre: Tensor, basis: Tensor) -> None:
         """Quantise in the basis of `fit_whitening`."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
+from pytorch_lightning.tuner.lr_finder import _LRCallback
 from torch import Tensor
 
 from cslearn.data.windows import Batch
@@ -46,10 +47,12 @@ class SdaeModule(GradientModule[Sdae]):
         ]
 
     def training_step(self, batch: Batch, number: int) -> Tensor:
-        progress, pretraining = self.progress(), self.settings["pretraining"]
+        # The learning-rate finder would take the end of pretraining for divergence.
+        finding = any(isinstance(one, _LRCallback) for one in self.trainer.callbacks)  # type: ignore[attr-defined]
+        progress, pretraining = self.progress(), 0 if finding else self.settings["pretraining"]
         if progress < pretraining:
             layer = int(2 * progress / pretraining)
-            name, loss = f"pretrain/layer_{layer + 1}", self.pretraining_loss(batch, layer)
+            name, loss = f"pretrain/layer_{layer + 1}", self.pretraining_loss(self.filtered(batch), layer)
         else:
             name, loss = "train/loss", self.step_loss(batch)
         self.log_sparsely(name, loss)
