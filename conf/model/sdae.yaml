@@ -4,9 +4,9 @@ codec: cslearn.methods.sdae.codec.SdaeCodec
 module: cslearn.methods.sdae.module.SdaeModule
 
 window: 256
-latent: 64
+latent: 64           # codes a window
 hidden: 0            # units of the first layer; 0 is twice the codes
-wavelet: haar
+wavelet: haar        # any discrete one of PyWavelets; longer ones mark the window's edges, and score worse
 level: 2
 details: predicted   # predicted | zero | coded | original
 coded_prdn: 2.0      # what details=coded meets when no target is given
@@ -18,7 +18,7 @@ depth: 1
 
 denoise: false       # put a learned filter before the encoder; see experiment=denoise
 
-start: pca           # pca | random
+start: pca           # pca, the best linear model, which gradient descent is slow to find; or random
 pretraining: 0.04    # share of the run spent on one layer at a time
 noise: 0.005         # Gaussian input noise, in standard deviations of the window
 dropout: 0.0

@@ -97,13 +97,19 @@ def _dispatch(arguments: list[str]) -> int | None:
     module = importlib.import_module(f"cslearn.cli.{command}")
     if hasattr(module, "main"):  # Hydra parses these itself
         return module.main(arguments[1:])
+    return module.run(parser_of(command).parse_args(arguments[1:]))
+
+
+def parser_of(command: str) -> argparse.ArgumentParser:
+    """Return the parser of a command that takes flags."""
+    module = importlib.import_module(f"cslearn.cli.{command}")
     parser = _Parser(
         prog=f"cslearn {command}",
         description=module.__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     module.add_arguments(parser)
-    return module.run(parser.parse_args(arguments[1:]))
+    return parser
 
 
 def _explain(error: Exception) -> str:

@@ -47,6 +47,8 @@ def prepared(composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
         del config["model"][key]
     refuse_unread(config, "", {*own, *GROUPS}, used)
     refuse_unread(config["data"], "data.", read_config(CONF / "data/base/common.yaml"), used)
+    for key in given & {"data.url", "data.annotations"} if config["data"]["path"] else ():
+        raise CslearnError(f"{key} does not apply beside data.path, since nothing is downloaded.")
     _check_twins(config, given)
     return {**config, "overrides": [one for one in overrides if key_of(one) not in OF_ONE_RUN]}
 

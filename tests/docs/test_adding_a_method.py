@@ -1,50 +1,84 @@
-"""docs/adding-a-method.md, run as it is written."""
+"""docs/adding-a-method.md, run as it is written but for the length of training."""
 
 import json
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import synthetic
+import torch
 
 import cslearn
 
-PAGE = Path(__file__).parents[2] / "docs" / "adding-a-method.md"
+TEXT = (Path(__file__).parents[2] / "docs" / "adding-a-method.md").read_text(encoding="utf-8")
+NETWORK_COMMANDS, CODEC_COMMANDS = re.findall(r"```sh\n(.*?)```", TEXT, re.DOTALL)
+SHORT = ["model.epochs=1", "model.steps=30", "data.batch_size=32", "logger=none"]
 
 
-def test_the_tutorial_gives_a_method_that_keeps_its_promises_in_another_process(tmp_path):
-    text = PAGE.read_text(encoding="utf-8")
-    for name, code in re.findall(r"Save this as `(.+?)`.*?```\w+\n(.*?)```", text, re.DOTALL):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(code, encoding="utf-8")
-    original = synthetic.ecg(7)
-    cslearn.write(synthetic.recording(original), tmp_path / "strip.hea")
-    (commands,) = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
-    script = f"""
-        cslearn() {{ "$PYTHON" -m cslearn "$@"; }}
-        {commands}
-        cslearn compress strip.hea strip.csl --model dct --set kept=200
-        cslearn decompress strip.csl back.hea
-    """
-    environment = {**os.environ, "PYTHON": sys.executable, "CSLEARN_THREADS": "1"}
-    done = subprocess.run(
-        ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+@pytest.fixture(autouse=True)
+def saved(in_empty_folder, monkeypatch):
+    for name, code in re.findall(r"Save this as `(.+?)`.*?```\w+\n(.*?)```", TEXT, re.DOTALL):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(code, encoding="utf-8")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "conv", raising=False)
+    cslearn.write(synthetic.recording(synthetic.ecg(7)), "strip.hea")
 
-    def results(folder):
-        return json.loads((tmp_path / "runs" / folder / "results.json").read_text(encoding="utf-8"))
 
-    def means(folder, key):
-        return [run["mean"][key] for run in results(folder)["runs"] if run["model"] == "dct"]
+def results(folder):
+    return json.loads(Path("runs", folder, "results.json").read_text(encoding="utf-8"))
 
-    assert all(
-        0.9 * asked < got <= asked for got, asked in zip(means("curve", "prdn"), (2, 5, 9), strict=True)
-    )
-    few, some, many = means("kept", "prdn")
-    assert few > some > many
-    ranked = results("leaderboard")["boards"][0]["standings"]
+
+def prdns(folder):
+    return [run["mean"]["prdn"] for run in results(folder)["runs"] if run["model"] != "wavelet"]
+
+
+def test_a_network_trains_compresses_and_exports(run):
+    for line in NETWORK_COMMANDS.splitlines():
+        status, _, err = run(*shlex.split(line)[1:], *SHORT * (" train " in line))
+        assert status == 0, err
+    assert 8 < prdns("scores")[0] <= 9
+    assert Path("onnx/encoder.onnx").is_file()
+
+
+def test_a_random_buffer_that_is_not_persistent_reaches_the_decoder(run):
+    code = Path("conv.py").read_text().replace("codes)[:, 0]", "codes)[:, 0] + self.dither")
+    buffer = 'self.register_buffer("dither", torch.randn(256), persistent=False)'
+    Path("conv.py").write_text("import torch\n" + code.replace("__init__()", f"__init__(); {buffer}"))
+    own = "--config-dir", "conf"
+    assert run("train", *own, "model=conv", "run_dir=out", *SHORT)[0] == 0
+    assert run("compress", "strip.hea", "a.csl", "--model", "out", "--prdn", 5, *own)[0] == 0
+    torch.manual_seed(1)
+    assert run("decompress", "a.csl", "back.hea", "--model", "out", *own)[0] == 0
+    assert synthetic.prdn(synthetic.ecg(7), cslearn.read("back.hea").channels[0]) <= 5
+    assert "--config-dir" in run("decompress", "a.csl", "again.hea", "--model", "out")[2]
+
+
+def test_a_key_that_the_network_does_not_take_is_refused(run):
+    Path("conf/model/conv.yaml").write_text(Path("conf/model/conv.yaml").read_text() + "chanels: 8\n")
+    assert "Did you mean channels" in run("train", "--config-dir", "conf", "model=conv")[2]
+
+
+def test_a_users_own_loop_writes_the_bits_that_it_counts(capsys):
+    sys.path.append(os.getcwd())
+    runpy.run_path("own_loop.py")
+    written, counted = map(int, re.findall(r"\d+", capsys.readouterr().out))
+    assert written == pytest.approx(counted, rel=0.03)
+
+
+def test_a_codec_keeps_its_promises_and_decodes_in_another_process(run, monkeypatch):
+    monkeypatch.setenv("CSLEARN_CONF", os.path.abspath("conf"))
+    monkeypatch.setenv("CSLEARN_THREADS", "1")
+    for line in CODEC_COMMANDS.splitlines()[1:]:
+        assert run(*shlex.split(line)[1:])[0] == 0
+    assert all(0.9 * asked < got <= asked for got, asked in zip(prdns("curve"), (2, 5, 9), strict=True))
+    ranked = results("ranks")["boards"][0]["standings"]
     assert {one["model"] for one in ranked if not one["failure"]} == {"dct", "wavelet"}
-    assert synthetic.prdn(original, cslearn.read(tmp_path / "back.hea").channels[0]) < 3
+    assert run("compress", "strip.hea", "strip.csl", "--model", "dct", "--set", "kept=200")[0] == 0
+    subprocess.run([sys.executable, "-m", "cslearn", "decompress", "strip.csl", "back.hea"], check=True)
+    assert synthetic.prdn(synthetic.ecg(7), cslearn.read("back.hea").channels[0]) < 3
