@@ -11,7 +11,7 @@ dictionary: null  # or a K-SVD model: ksvd-ecg, ksvd-ppg or a file
 levels: 4  # a wavelet's depth, or a kernel's wider copies
 smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
 correct: true  # fit what the solver left of the measurements; the papers do not
-block: 16
+block: 16  # coefficients that are sparse together
 noise: 0.01  # relative to the measurements
-tolerance: 0.05
-iterations: 100
+tolerance: 0.05  # at which the solver stops
+iterations: 100  # at most; a solver that runs out says so, and its fit so far is used

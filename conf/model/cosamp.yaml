@@ -12,4 +12,4 @@ levels: 4  # a wavelet's depth, or a kernel's wider copies
 smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
 correct: true  # fit what the solver left of the measurements; the papers do not
 sparsity: 0.25  # atoms a measurement
-iterations: 100
+iterations: 100  # at most; a solver that runs out says so, and its fit so far is used

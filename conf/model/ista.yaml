@@ -12,5 +12,5 @@ levels: 4  # a wavelet's depth, or a kernel's wider copies
 smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
 correct: true  # fit what the solver left of the measurements; the papers do not
 penalty: 0.005  # a share of the least that gives all zeros
-tolerance: 0.05
-iterations: 5000
+tolerance: 0.05  # at which the solver stops
+iterations: 5000  # at most; a solver that runs out says so, and its fit so far is used

@@ -19,6 +19,6 @@ correct: true
 sparsity: 0.3
 threshold: 0.7
 isometry: 0.5
-iterations: 1000
+iterations: 1000  # at most; a solver that runs out says so, and its fit so far is used
 
 training_only: [nonzeros]

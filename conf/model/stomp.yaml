@@ -13,4 +13,4 @@ smoothness: 1.0  # how much slow atoms are favoured; the papers have 0
 correct: true  # fit what the solver left of the measurements; the papers do not
 sparsity: 0.3  # atoms a measurement
 threshold: 2.5  # in standard deviations of a chance correlation
-iterations: 1000
+iterations: 1000  # at most; a solver that runs out says so, and its fit so far is used

@@ -14,4 +14,4 @@ correct: true  # fit what the solver left of the measurements; the papers do not
 sparsity: 0.3  # atoms a measurement
 threshold: 0.7  # a share of the best correlation
 isometry: 0.5  # the constant of the first stage's test
-iterations: 1000
+iterations: 1000  # at most; a solver that runs out says so, and its fit so far is used

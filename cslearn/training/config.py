@@ -99,7 +99,8 @@ def _model(
     settings = training_settings(
         method, {key: changes[key] for key in changes.keys() - later.keys()}, weights
     )
-    module = model["module"] if method == named or "module" in asked else method_config(method)["module"]
+    module = model.get("module") if method == named or "module" in asked else None
+    module = module or method_config(method)["module"]
     return {**settings, **later, **extra, "module": module}, list(extra)
 
 
