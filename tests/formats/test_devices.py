@@ -183,6 +183,29 @@ def test_brainvision_is_exact_in_each_type_and_order(kind, orientation):
     assert_leads(read(written("a.vhdr", kind=kind, orientation=orientation)))
 
 
+def test_brainvision_is_read_as_text_too():
+    header = written("a.vhdr").read_text("utf-8").replace("BINARY", "ASCII")
+    Path("a.vhdr").write_text(
+        header.replace("[Binary Infos]\nBinaryFormat=INT_16", "[ASCII Infos]\nSkipLines=0"), "utf-8"
+    )
+    np.savetxt("a.eeg", COUNTS / 4, "%g")
+    assert_leads(read("a.vhdr"), MICROVOLTS / 4)
+
+
+def test_philips_is_read_uncompressed_too():
+    text = written("philips.xml", data=COUNTS.tobytes("F")).read_text("utf-16")
+    Path("philips.xml").write_text(text.replace('compression="XLI"', ""))
+    assert_leads(read("philips.xml"))
+
+
+def test_gdf_holds_samples_of_24_bits():
+    data = written("a.gdf").read_bytes()
+    records = np.frombuffer(data, "<i2", COUNTS.size, 768).astype("<i4") * 1000
+    packed = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+    Path("a.gdf").write_bytes(data[:696] + b"\x17\1\0\0" * 2 + data[704:768] + packed)
+    assert_leads(read("a.gdf"), 1000.0 * MICROVOLTS)
+
+
 def test_a_bad_marker_loses_only_itself_and_a_renamed_file_is_found():
     markers = written("a.vhdr", data="old name.eeg").with_suffix(".vmrk")
     markers.write_text(markers.read_text() + "Mk3=Stimulus,S  2,soon,1,0\nMk4=Comment,end,200,1,0\n")

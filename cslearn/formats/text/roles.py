@@ -96,7 +96,7 @@ def assign_roles(table: Store, first_row: Row, described: Description, path: Pat
             roles.axes.append(column)
             roles.counter = roles.counter or values
         elif has_axes and (_is_time(name, unit, seen, leading) or (trailing and _is_timer(seen))):
-            seconds, start = _epoch(seen, names.seconds_in(name, unit))
+            seconds, start = _epoch(seen, names.seconds_in(name, unit), alone=table.length == 1)
             if not seconds and not names.names_time(name):
                 warn(f"{path}: {called} rises steadily, so it is taken as time.")
             roles.add_time(values, seconds, start)
@@ -171,7 +171,9 @@ def _is_timer(seen: Floats) -> bool:
     return bool(np.abs(seen - np.linspace(seen[0], seen[-1], len(seen))).max() < 0.02 * np.ptp(seen))
 
 
-def _epoch(seen: Floats, seconds: float | None) -> tuple[float | None, dt.datetime | None]:
+def _epoch(
+    seen: Floats, seconds: float | None, alone: bool = False
+) -> tuple[float | None, dt.datetime | None]:
     """Return the seconds in a time column's unit, and its start, where its size shows it to be a date."""
     if not seen.size:
         return seconds, None
@@ -180,7 +182,8 @@ def _epoch(seen: Floats, seconds: float | None) -> tuple[float | None, dt.dateti
         # With steps past a minute, it is more likely a device's uptime in a smaller unit.
         if UNIX_SECONDS[0] < first * unit < UNIX_SECONDS[1] and step * unit <= 60:
             return unit, dt.datetime.fromtimestamp(first * unit, dt.UTC)
-    if seconds is None and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and 0 < step < 1e-5:
+    as_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and (0 < step < 1e-5 or alone)
+    if seconds is None and as_days:
         return cells.DAY, _SPREADSHEET_EPOCH + dt.timedelta(milliseconds=round(first * cells.DAY * 1000))
     return seconds or (1e-9 if _NANOSECONDS[0] < first < _NANOSECONDS[1] else None), None
 

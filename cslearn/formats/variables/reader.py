@@ -180,6 +180,8 @@ def _columns(
             own = "index" if plain("".join(key[-1:])) == "axis1" else "".join(key[-1:])
             if not stated and label:
                 described.labels[len(columns)] = label if len(strips) == 1 else label + "{}"
+            if re.fullmatch(r"digital_\d+", own) and len(group) > 1:  # OpenSignals' inputs
+                described.auxiliary.add(len(columns))
             if (factor, offset) != (1, 0):
                 described.scales[len(columns)] = factor, offset
             described.headings.append(stated[index] if stated else own if len(strips) == 1 else "")
