@@ -10,7 +10,7 @@ from cslearn.coding.container import Container
 from cslearn.formats import originals
 from cslearn.recording import Channel, Recording
 from cslearn.recording.original import Original
-from cslearn.runtime.errors import CslearnError, warn
+from cslearn.runtime.errors import CslearnError
 
 _PIECE = 1 << 20
 
@@ -52,7 +52,7 @@ def compare(recording: Recording, decoded: Recording, target: Target, size: int)
     if not target.lossless:
         return "within the target of"
     original, stored = recording.original, decoded.original
-    if original and stored and stored.digest:
+    if original and original.digest and stored and stored.digest:
         if _files(original) != _files(stored):
             raise CslearnError("the samples are the same, but not every byte of every file")
         return (
@@ -60,8 +60,8 @@ def compare(recording: Recording, decoded: Recording, target: Target, size: int)
             if len(stored.files) == 1
             else f"the same bytes in all {len(stored.files)} files of"
         )
-    if original:
-        warn("It holds all the content, but will not give the same bytes back. Compress it again for that.")
+    if original and original.digest:
+        raise CslearnError("the content is the same, but it will not give the same bytes back")
     return "the same samples as"
 
 

@@ -18,7 +18,6 @@ from cslearn.codecs.target import Target
 from cslearn.coding.container import unpack
 from cslearn.coding.metadata import MOST_CHANNELS
 from cslearn.recording import Channel, Recording
-from cslearn.recording.grid import find_grid
 from cslearn.runtime.errors import CslearnError, DamagedError, suggest
 
 NAME = "cslearn"
@@ -129,9 +128,7 @@ class Serializer(ArrayBytesCodec):
             return None
         channels = []
         for row in rows:
-            grid = find_grid(row, "", quiet=True)
-            scale = (self.rate, grid.gain, grid.offset, self.unit, grid.bits)
-            channels.append(Channel("", grid.counts, *scale, grid.missing, grid.header))
+            channels.append(Channel.from_values("", row, self.rate, self.unit, unsaid=1))
             if lossless and not np.array_equal(
                 channels[-1].physical().astype(row.dtype), row, equal_nan=True
             ):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import PurePosixPath, PureWindowsPath
+from pathlib import PurePosixPath
 
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.squeezing import expand, squeeze
@@ -50,7 +50,7 @@ def decode(block: bytes, lengths: Sequence[int]) -> Original:
 
 
 def _stays_inside(name: str) -> bool:
-    path = PureWindowsPath(name)  # which takes either kind of slash
+    path = PurePosixPath(name)
     return bool(path.name) and not path.anchor and ".." not in path.parts and "\0" not in name
 
 

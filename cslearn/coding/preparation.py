@@ -8,11 +8,14 @@ from functools import reduce
 
 import numpy as np
 
+from cslearn.coding import original_block
 from cslearn.coding.adjustment import Adjustment
 from cslearn.coding.metadata import Metadata, most_paused
+from cslearn.formats import originals
 from cslearn.recording import Channel, Recording
 from cslearn.recording.counts import runs_of
 from cslearn.recording.original import Original
+from cslearn.runtime.errors import DamagedError, warn
 
 # A shorter pause costs a codec little time, and stays.
 _SHORTEST_CUT = 2**15
@@ -21,7 +24,7 @@ _SHORTEST_CUT = 2**15
 def prepare(recording: Recording, *, lossless: bool) -> tuple[Metadata, tuple[Channel, ...]]:
     """Return what `pack` takes, and the channels to code. Only if `lossless` do all files come back."""
     original = recording.original
-    if original and not lossless:
+    if original and not (lossless and _comes_back(recording, original)):
         original = original.without_signals()
     channels, adjustments = list(recording.channels), {}
     for index, pauses in enumerate(_shared_pauses(channels)):
@@ -37,6 +40,20 @@ def prepare(recording: Recording, *, lossless: bool) -> tuple[Metadata, tuple[Ch
             adjustments[index] = adjustment
     metadata = Metadata.of(replace(recording, channels=tuple(channels)))
     return replace(metadata, adjustments=adjustments, original=original), tuple(channels)
+
+
+def _comes_back(recording: Recording, original: Original) -> bool:
+    """Rebuild the files as a decoder will, while the user still has them."""
+    try:
+        stored = original_block.decode(
+            original_block.encode(original), [len(one) for one in recording.channels]
+        )
+        if stored.digest:
+            originals.check(recording, stored)
+    except DamagedError:
+        warn(f"{original.name} will not come back byte for byte; did it change while it was read? Keep it.")
+        return False
+    return True
 
 
 def _shared_pauses(channels: Sequence[Channel]) -> list[tuple[tuple[int, int], ...]]:

@@ -78,11 +78,11 @@ def _of_url(url: Url) -> Ranges | memoryview:
         system.invalidate_cache()
         size = system.size(path)
         # A plain web server answers any range with the whole file.
-        if not size or len(first := system.cat_file(path, 0, 1)) != 1:
+        if not size or len(first := system.cat_file(path, start=0, end=1)) != 1:
             return memoryview(first if size else system.cat_file(path))
 
     def read(start: int, stop: int) -> bytes:
         with url.store() as (system, path):
-            return bytes(system.cat_file(path, start, stop))
+            return bytes(system.cat_file(path, start=start, end=stop))
 
     return Ranges(size, read)

@@ -6,10 +6,12 @@ so none may change.
 
 import filecmp
 import hashlib
+import os
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import BinaryIO
 
 import numpy as np
 
@@ -28,29 +30,29 @@ _WINDOW = 1 << 15  # of deflate
 
 def keep(recording: Recording, path: Path, files: Sequence[OriginalFile]) -> Recording:
     """Attach the files beside `path` to the recording that was read from them. Their `rest` is filled in."""
-    kept, room = [], MOST_KEPT_BYTES
-    for file in files:
+    kept, room = {file.name: file for file in files}, MOST_KEPT_BYTES
+    # Signal files go first, since a header is predicted from them as they are kept.
+    for file in sorted(files, key=lambda file: not file.frames):
         with (path.parent / file.name).open("rb") as source:
             if file.frames:
                 head = source.read(min(file.frames.offset, room + 1))
-                layout = frames.with_patches(
-                    replace(file.frames, offset=len(head)), recording.channels, source
-                )
-                file = replace(file, frames=layout, rest=head + source.read(room + 1))
+                layout = replace(file.frames, offset=len(head))
+                layout = frames.with_patches(layout, recording.channels, source)
+                file = replace(file, frames=layout, rest=head + _up_to(source, room + 1))
                 room -= len(file.rest) + sum(map(len, layout.patches))
             else:
-                data = source.read(room + 1)
-                room -= len(data)
-                file = replace(file, rest=_difference(_predicted(file, files, recording), data))
+                room -= len(data := _up_to(source, room + 1))
+                predicted = _predicted(file, kept.values(), recording)
+                file = replace(file, rest=_difference(predicted, data))
         if room < 0:
             warn(
                 f"{path} has over {MOST_KEPT_BYTES >> 20} MB beside its samples, so its files will not come "
                 "back byte for byte. Keep them."
             )
             return recording
-        kept.append(file)
+        kept[file.name] = file
     digest = _digest(_read(path.parent / file.name) for file in files)
-    return recording.with_original(Original(path.name, tuple(kept), digest))
+    return recording.with_original(Original(path.name, tuple(kept.values()), digest))
 
 
 def restorable(recording: Recording, path: Path) -> Original | None:
@@ -73,6 +75,8 @@ def restore(recording: Recording, path: Path, *, force: bool) -> bool:
         return False
     refuse_existing(path, force=force)
     names = [path.name if file.name == original.name else file.name for file in original.files]
+    if any(Path(name).anchor or ".." in Path(name).parts for name in names):  # as Windows reads some
+        raise DamagedError(f"{path} would have a file outside its folder. Give it another name.")
     with staged(path.parent, force=True) as scratch:
         for name, file in zip(names, original.files, strict=True):
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
@@ -113,6 +117,11 @@ def _compare(digest: bytes, original: Original) -> None:
         raise DamagedError(f"The bytes rebuilt for {original.name} are not those that were stored.")
 
 
+def _up_to(file: BinaryIO, most: int) -> bytes:
+    """Read without first allocating all that may come."""
+    return file.read(min(most, max(0, os.fstat(file.fileno()).st_size - file.tell())))
+
+
 def _read(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while piece := file.read(1 << 20):
@@ -129,7 +138,7 @@ def _digest(files: Iterable[Iterable[bytes]]) -> bytes:
     return whole.digest()[:DIGEST_BYTES]
 
 
-def _predicted(file: OriginalFile, files: Sequence[OriginalFile], recording: Recording) -> bytes:
+def _predicted(file: OriginalFile, files: Iterable[OriginalFile], recording: Recording) -> bytes:
     name = PurePosixPath(file.name)
     if file.basis == Basis.ANNOTATIONS:
         own = [note for note in recording.annotations if note.annotator == name.suffix[1:]]
@@ -157,7 +166,7 @@ def _signal_line(channel: Channel, fill: int) -> str:
 
 
 def _plain(number: float) -> str:
-    return repr(float(number)).removesuffix(".0")
+    return repr(number + 0.0).removesuffix(".0")
 
 
 def _difference(predicted: bytes, actual: bytes) -> bytes:

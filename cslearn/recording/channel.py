@@ -63,9 +63,11 @@ class Channel:
             object.__setattr__(self, name, float(getattr(self, name)))
 
     @classmethod
-    def from_values(cls, name: str, values: Column, rate: float, unit: str = "") -> Channel:
+    def from_values(
+        cls, name: str, values: Column, rate: float, unit: str = "", *, unsaid: float = 0.0
+    ) -> Channel:
         """Make a channel from physical values, NaN where missing, on the integer grid that they lie on."""
-        grid = find_grid(values, name)
+        grid = find_grid(values, name, unsaid=unsaid)
         return cls(
             name, grid.counts, rate, grid.gain, grid.offset, unit, grid.bits, grid.missing, grid.header
         )

@@ -51,8 +51,11 @@ class Grid:
     header: dict[str, str]
 
 
-def find_grid(values: Column, name: str, *, quiet: bool = False) -> Grid:
-    """Put one channel's values on a grid that holds them exactly, or else round them and warn."""
+def find_grid(values: Column, name: str, *, unsaid: float = 0.0) -> Grid:
+    """Put one channel's values on a grid that holds them exactly, or else round them and warn.
+
+    An error up to the share `unsaid` of the largest value gives no warning.
+    """
     levels, missing = _survey(values, name)
     counts = np.zeros(len(values), np.int32)
     probe = levels[:: max(1, len(levels) // 64)]
@@ -63,7 +66,7 @@ def find_grid(values: Column, name: str, *, quiet: bool = False) -> Grid:
             error = _fill(counts, values, scale)
             if error <= allowed:
                 break
-    if error and not quiet:
+    if error > unsaid * float(np.abs(levels).max()):
         warn(f"Channel {name} lies on no exact grid of 32 bits, so it is rounded by up to {error:.2g}.")
     bits = max(_LEAST_BITS, _bits(scale, levels))
     return Grid(counts, scale.gain, scale.offset, bits, missing, scale.header)

@@ -18,6 +18,7 @@ try:
 except ImportError as error:
     raise CslearnError("to_mne and from_mne need MNE. Run: pip install 'cslearn[all]'") from error
 
+_LAST_DIGITS = 1e-14  # of a value, which MNE's own scaling to volts has rounded
 _TRIGGER = re.compile(r"(status|trigger|sti ?\d+)$", re.IGNORECASE)
 _TYPED = re.compile(r"eeg|emg|eog", re.IGNORECASE)
 _ELECTRODE = re.compile(r"(fp|af|f[ct]?|cp?|tp?|po?|o|i)(z|\d{1,2})\b", re.IGNORECASE)  # of the 10-20 system
@@ -65,7 +66,7 @@ def _channel(raw: Any, index: int) -> Channel:
     unit = held.get(raw.info["chs"][index]["unit"], "") if stated in (None, "n/a") else stated
     if raw.get_channel_types(index) == ["stim"]:
         unit = ""
-    channel = Channel.from_values(name, raw.get_data(index)[0], raw.info["sfreq"], unit)
+    channel = Channel.from_values(name, raw.get_data(index)[0], raw.info["sfreq"], unit, unsaid=_LAST_DIGITS)
     return replace(channel, gain=channel.gain / _per_volt(unit))
 
 

@@ -1,16 +1,21 @@
 """EDF and BDF files read as pyEDFlib reads them, and it reads those that cslearn writes."""
 
+import contextlib
 import datetime as dt
 import warnings
 from dataclasses import replace
 
+import archived
 import numpy as np
 import pyedflib
 import pytest
 import synthetic
+from archived import edf
 
 from cslearn import Annotation, Channel, CslearnError, CslearnWarning, Recording, read, write
 from cslearn.formats.edf import records, writer
+from cslearn.formats.edf.annotations import parse_lists
+from cslearn.formats.edf.header import read_header
 
 pytestmark = pytest.mark.filterwarnings("error::cslearn.CslearnWarning")
 
@@ -147,3 +152,85 @@ def test_text_that_does_not_fit_is_said_and_breaks_no_field(tmp_path):
     assert_same_values(recording, tmp_path / "a.edf")
     back = read(tmp_path / "a.edf")
     assert (back.channels[0].unit, back.annotations) == ("µV", (Annotation(1.0, None, "a +2 b"),))
+
+
+def read_made(tmp_path, note, data):
+    (tmp_path / "a.edf").write_bytes(data)
+    with pytest.warns(CslearnWarning, match=note) if note else contextlib.nullcontext():
+        return read(tmp_path / "a.edf")
+
+
+@pytest.mark.parametrize(
+    ("data", "note", "seconds"),
+    [
+        (edf(5)[:-1], "4 of its 5 data records are whole", 4),
+        (edf(5, count=12), "5 of its 12", 5),
+        (edf(5, count=""), None, 5),
+        (edf(5, size=520)[:512] + bytes(8) + edf(5)[512:], None, 5),
+        (edf(5, stamps=range(5), room=0, variant="EDF+C"), None, 5),
+        (edf(5, signals=(("ECG", 200), ("Marker", 0))), "Marker no samples", 5),
+        (edf(5, stamps=[None, 1, None, 3, 4]), "2 data records no time", 5),
+        (edf(5, stamps=[0] * 5), "overlap", 5),
+        (edf(5).replace(b"-10.24", b"n/a   "), "no number as its physical min", 5),
+    ],
+    ids=lambda value: None if isinstance(value, str | int) else "",
+)
+def test_one_odd_field_does_not_refuse_a_file(tmp_path, data, note, seconds):
+    (channel,) = read_made(tmp_path, note, data).channels
+    np.testing.assert_array_equal(channel.samples, archived.ECG[: 200 * seconds])
+
+
+def test_a_bad_annotation_loses_only_itself(tmp_path):
+    notes = {1: b"+1.1\x14a\x14\0+1.2\x15-1\x14bad\x14\0junk\0+1,5\x14b\x14\0", 2: b"+2\x14c\x14\0"}
+    recording = read_made(tmp_path, "2 malformed", edf(3, stamps=range(3), notes=notes))
+    assert [(note.onset, note.text) for note in recording.annotations] == [(1.1, "a"), (1.5, "b"), (2, "c")]
+
+
+def test_events_are_read_beside_a_signal_that_has_no_rate(tmp_path):
+    data = edf(
+        2, stamps=[0, 0], notes={1: b"+9\x1511\x14Apnea\x14\0"}, signals=(("Crc16", 1),), duration="0.00"
+    )
+    recording = read_made(tmp_path, "Crc16 no rate|but no signals", data)
+    assert (recording.channels, recording.annotations) == ((), (Annotation(9, 11, "Apnea"),))
+
+
+@pytest.mark.parametrize(
+    ("fields", "year"),
+    [
+        ({"recording": "Startdate 02-MRZ-2021 X X X"}, 2021),
+        ({"recording": "Startdate 02-MÄR-1979 X X X", "date": "02.03.79"}, 1979),
+        ({"recording": "Startdate 31-FEB-2021 X X X"}, 2021),
+        ({"recording": "Startdate X X X X"}, 2021),
+        ({"recording": "", "date": " 2/ 3/21", "time": "10:20:30"}, 2021),
+        ({"recording": "Startdate 02-MAR-2091 X X X", "date": "02.03.yy"}, 2091),
+        ({"date": "99.99.99"}, 2021),
+    ],
+)
+def test_the_start_comes_from_whichever_field_is_sound(tmp_path, fields, year):
+    recording = read_made(tmp_path, None, edf(1, **fields))
+    assert recording.start == dt.datetime(year, 3, 2, 10, 20, 30)
+    assert "02-" not in recording.header.get("edf.recording", "")
+
+
+def lists_by_record(path):
+    with path.open("rb") as file:
+        found = records.Records(file, read_header(file, path), path)
+        rows = [row.tobytes() for _, (piece,) in found.pieces([1]) for row in piece]
+    return [[text for _, _, texts in parse_lists(row)[0] for text in texts] for row in rows]
+
+
+def test_each_annotation_is_written_in_the_data_record_in_which_it_begins(tmp_path):
+    notes = [
+        Annotation(onset, 9, text) for onset, text in ((-1, "a"), (2, "b"), (2.9, "c"), (3.5, "d"), (50, "e"))
+    ]
+    write(Recording((ECG,), annotations=notes), tmp_path / "a.edf")
+    assert lists_by_record(tmp_path / "a.edf") == [["a"], [], ["b", "c"], ["d", "e"]]
+
+
+def test_a_cluster_of_annotations_does_not_widen_every_record_without_bound(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "_ANNOTATION_BYTES", 0)
+    notes = [Annotation(3.5, None, str(number)) for number in range(500)]
+    with pytest.warns(CslearnWarning, match="in other data records"):
+        write(Recording((ECG,), annotations=notes), tmp_path / "a.edf")
+    assert max(map(len, lists_by_record(tmp_path / "a.edf"))) < 300
+    assert set(read(tmp_path / "a.edf").annotations) == set(notes)
