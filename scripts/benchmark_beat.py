@@ -3,7 +3,7 @@
     python scripts/benchmark_beat.py [RECORD] [--channel 0] [--repeats 2]
 
 RECORD defaults to $CSLEARN_DATA/mitdb/215, the noisiest validation record and so a slow one.
-The exit status is 1 if a speed is under its floor.
+The exit status is 1 if a speed is under its floor, or a tolerance takes over twice as long as PRDN 5.
 """
 
 import argparse
@@ -23,6 +23,7 @@ from cslearn.experiments.leaderboard import flac
 # The target, its options on the command line, and the floors for encoding and decoding in times real time.
 CASES = {
     "PRDN 5": (Target(prdn=5), ["--prdn", "5"], (300, 1000)),
+    "50 µV": (Target(tolerance="50uV"), ["--tolerance", "50uV"], (300, 1000)),
     "PRDN 2": (Target(prdn=2), ["--prdn", "2"], (300, 1000)),
     "lossless": (Target(lossless=True), [], (500, 500)),
 }
@@ -64,6 +65,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=2)
     args = parser.parse_args()
     recording, slow = cslearn.read(args.record, channels=[args.channel]), False
+    encoding: dict[str, float] = {}
     flac_time = seconds(partial(flac.round_trip, recording), args.repeats)
     print("| Target | Way | Seconds | Times real time | Floor | Times `wavelet`'s | Whole command, s |")
     print("|---|---|---|---|---|---|---|")
@@ -77,9 +79,12 @@ def main() -> None:
             slow |= speed < floor
             cells = [label, way, f"{own:.2f}", f"{speed:,.0f}", f"{floor:,}", f"{own / peer:.0f}"]
             print("|", " | ".join([*cells, f"{command:.1f}"]), "|", flush=True)
+        encoding[label] = ours[0]
         if target.lossless:
             print(f"\nBoth ways together take {sum(ours) / flac_time:.0f} times FLAC's {flac_time:.3f} s.")
-    sys.exit(int(slow))
+    ratio = encoding["50 µV"] / encoding["PRDN 5"]
+    print(f"Encoding at 50 µV takes {ratio:.2f} times as long as at PRDN 5.")
+    sys.exit(int(slow or ratio > 2))
 
 
 if __name__ == "__main__":

@@ -4,19 +4,23 @@ The method is named `<method>+`. The setup holds each channel's bound in counts,
 A block holds the length of its corrections, the corrections, then the method's own block.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.codecs.tolerance import Bounds, mean_window
-from cslearn.coding import corrections
 from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.container import Stream
-from cslearn.coding.corrections import Corrections
 from cslearn.coding.metadata import ChannelInfo
+
+# The kernels are imported where they are used, since `cslearn info` and --help need not wait for numba.
+if TYPE_CHECKING:
+    from cslearn.coding.corrections import Corrections
 
 MARK = "+"
 _LARGEST_BOUND = 2**33
@@ -42,6 +46,8 @@ def checked_bytes(
     bounds: Sequence[Bounds],
 ) -> bytes:
     """Return a block's corrections, once the samples that they decode to are seen to keep their bounds."""
+    from cslearn.coding import corrections
+
     data, rows = corrections.encode(found)
     for row, original, real, info, bound in zip(rows, samples, present, infos, bounds, strict=True):
         edge = min(bound.window, len(row)) - 1  # means that reach into the next block
@@ -69,13 +75,15 @@ class _Decoder:
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
     ) -> NDArray:
+        from cslearn.coding import corrections
+
         source, block = Reader(setup), Reader(payload)
         bounds = [source.unsigned(_LARGEST_BOUND, "counts as a bound") for _ in channels]
         data = block.blob()
         rows = self.base.decode_block(source.rest(), block.rest(), channels, length)
         window = mean_window(channels[0].rate)
         empty = [
-            Corrections.none(info.on_grid(row), bound, window)
+            corrections.Corrections.none(info.on_grid(row), bound, window)
             for row, info, bound in zip(rows, channels, bounds, strict=True)
         ]
         return np.array(corrections.decode(data, empty))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cslearn.codecs import q_waves
 from cslearn.codecs.tolerance import Bounds, mean_window
 from cslearn.coding.corrections import Corrections, Layers, triangle
 from cslearn.coding.metadata import ChannelInfo
@@ -41,15 +42,21 @@ def correct(
     """Return corrections that bring a decoder's output for one channel within `bounds` of `samples`."""
     found = Corrections.none(info.on_grid(decoded), bounds.sample, mean_window(info.rate))
     samples, corrected = samples.astype(np.int64), found.base.copy()
-    errors, window = (samples - corrected) * present, min(bounds.window, len(samples))
-    totals = np.floor(bounds.mean * np.arange(window + 1)).astype(np.int64)
-    block = _Block(samples, np.array(present), corrected, errors, info.low, info.high, bounds.sample, totals)
     used = np.zeros(len(found.layers.reaches), np.int64)
+
+    def mend(places: NDArray[np.bool_], totals: NDArray) -> None:
+        errors = (samples - info.on_grid(corrected)) * places
+        limits = info.low, info.high, bounds.sample, np.floor(totals).astype(np.int64)
+        block = _Block(samples, np.array(places), corrected, errors, *limits)
+        _search(block, found.layers, found.slots, used)
+
+    window = min(bounds.window, len(samples))
     if window > _LONG_WINDOW:
-        _search(
-            block._replace(totals=np.array([0, bounds.sample], np.int64)), found.layers, found.slots, used
-        )
-    _search(block, found.layers, found.slots, used)
+        mend(present, np.array([0, bounds.sample]))
+    if window > 1 and (onsets := q_waves.before_beats(found.base, info, bounds.sample) & present).any():
+        brief = round(q_waves.MEAN_SECONDS * info.rate)
+        mend(onsets, np.full(brief + 1, q_waves.MEAN_SHARE * bounds.largest * brief))
+    mend(present, bounds.mean * np.arange(window + 1))
     return found
 
 

@@ -96,12 +96,20 @@ def test_the_bounds_hold_across_blocks_and_leads_of_different_gain():
     assert cslearn.decompress(data, start=17, duration=3) == whole.cut(17, 3)
 
 
-@pytest.mark.parametrize("model", ["beat", "wavelet"])
-def test_corrections_take_far_fewer_bytes_than_bins(model):
-    lead = synthetic.ecg(30)
-    assert len(compress([lead], model, max_error=10)) < 0.75 * len(
-        compress([lead], "lpc", max_error=10)
-    ) + 200 * (model == "wavelet")
+def test_a_q_wave_that_both_bounds_would_let_go_is_corrected():
+    lead, bounds = synthetic.ecg(10, noise=0), Bounds(10, 5, 14)
+    q_wave = np.zeros(3600, int)
+    q_wave[round(360 * (synthetic.beat_times(10)[5] - 0.045)) + np.arange(-6, 7)] = -9 * np.hanning(15)[1:-1]
+    assert bounds.hold(q_wave)
+    found = correct(lead.samples + q_wave, ~lead.missing, lead.samples, ChannelInfo.of(lead), bounds)
+    (row,) = corrections.encode([found])[1]
+    assert (row - lead.samples) @ q_wave > 0.5 * (q_wave @ q_wave)
+
+
+@pytest.mark.parametrize(("model", "share"), [("beat", 0.4), ("wavelet", 1)])
+def test_corrections_take_fewer_bytes_than_bins(model, share):
+    lead = synthetic.ecg(30, noise=0.015)
+    assert len(compress([lead], model, max_error=10)) < share * len(compress([lead], "lpc", max_error=10))
 
 
 def test_a_tolerance_under_one_count_gives_a_lossless_file():

@@ -17,6 +17,7 @@ CODED = {
     "wavelet": {"prdn": 5},
     "beat": {},
     "beat-ecg": {"prdn": 5},
+    "beat-ppg": {"tolerance": "20uV"},
     "pca-ecg": {"prdn": 2},
     "omp": {},
 }

@@ -1,7 +1,7 @@
 """Stored `beat` files give the same integers for good, on any processor. Add files; never remake one.
 
 They hold synthetic signals: six leads with hum, two kinds of beat and a swinging height, and a pulse wave.
-One has leads that use only some counts.
+One has leads that use only some counts. The `corrected` ones carry corrections, over each codec that can.
 """
 
 import hashlib
@@ -35,7 +35,7 @@ def test_the_files_hold_beat_streams_of_several_blocks():
     streams = [
         stream for name in EXPECTED for stream in unpack((GOLDEN / f"{name}.csl").read_bytes()).streams
     ]
-    assert {stream.method for stream in streams} == {"beat"}
+    assert {stream.method for stream in streams} == {"beat", "beat+", "wavelet+", "lpc+"}
     assert max(len(stream.blocks) for stream in streams) > 1
 
 
