@@ -68,6 +68,11 @@ class LayeredCodec(Codec):
         """
         return payload
 
+    def base_stream(self, channel: Channel, step: float, length: int, blocks: Sequence[bytes]) -> Stream:
+        """Return a file's only stream, from blocks of `length` samples whose codes were made elsewhere."""
+        setup = _setup(_step_index(step), None, self.setup(channel))
+        return Stream(self.method, self.fingerprint, (0,), length, setup, blocks)
+
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         streams = []
         bits_left = sum(channel.bits * len(channel) for channel in channels)
@@ -189,12 +194,9 @@ class _Layers:
                 return bytes(out.raw(bands.encode(bands.quantise(samples - estimates[number], step))))
 
             blocks = self._each_block(refine)
-        setup = Writer()
-        for step_index in (base, refinement):
-            setup.unsigned(0 if step_index is None else step_index - _FINEST + 1)
-        setup.raw(self.setup)
+        setup = _setup(base, refinement, self.setup)
         length = max(min(self.block_length, len(self.channel)), 1)
-        return Stream(self.codec.method, self.codec.fingerprint, (self.index,), length, bytes(setup), blocks)
+        return Stream(self.codec.method, self.codec.fingerprint, (self.index,), length, setup, blocks)
 
     def _codes(self, base: int | None) -> list[bytes]:
         if base is None:
@@ -235,6 +237,13 @@ def _step(step_index: int) -> float:
 
 def _step_index(step: float) -> int:
     return min(round(_OCTAVE * math.log2(max(step, _step(_FINEST)))), _COARSEST)
+
+
+def _setup(base: int | None, refinement: int | None, own: bytes) -> bytes:
+    out = Writer()
+    for step_index in (base, refinement):
+        out.unsigned(0 if step_index is None else step_index - _FINEST + 1)
+    return bytes(out.raw(own))
 
 
 def _read_step_index(source: Reader) -> int | None:
