@@ -19,7 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from cslearn.runtime.config_files import missing_extra
-from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.errors import CslearnError, suggest, warn
 from cslearn.runtime.overrides import interpolated_keys, is_override, key_of, refuse_unread, resolved
 from cslearn.runtime.resources import CONF, conf_folders
 
@@ -80,6 +80,10 @@ def _job(config_name: str, task: Task, sweeping: bool) -> Callable[[DictConfig],
         run_dir = Path(HydraConfig.get().runtime.output_dir)
         if run_dir.is_relative_to(Path.cwd()):
             run_dir = run_dir.relative_to(Path.cwd())
+        chosen = HydraConfig.get().runtime.choices
+        for part in ("sweeper", "launcher") * (not sweeping):
+            if chosen.get(f"hydra/{part}") != "basic":
+                warn(f"The {part} {chosen.get(f'hydra/{part}')} needs --multirun, so this is one run, here.")
         try:
             return task(_plain(config_name, config, list(HydraConfig.get().overrides.task)), run_dir)
         except (CslearnError, OSError) as error:

@@ -1,6 +1,7 @@
 """Altering training windows on the training device, to resemble other patients, devices and wards."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from cslearn.data.sets import DataSet
-from cslearn.runtime.errors import CslearnError
+from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError, CslearnWarning
 
 # Noise stress and the denoising scores take their noise from the first half of each noise record.
 TRAINING_NOISE_FROM = 0.5
@@ -84,9 +86,15 @@ def _resampled(windows: Tensor, speeds: Tensor) -> Tensor:
     return at + part / 2 * (after - before + part * (2 * before - 5 * at + 4 * after - beyond + part * cubic))
 
 
+def read_noises(source: str) -> dict[str, Sequence[Channel]]:
+    """Return each noise record's channels, without notes on their gain, since noise is rescaled anyway."""
+    with warnings.catch_warnings(action="ignore", category=CslearnWarning):
+        return {record.name: record.read().channels for record in DataSet.open(source).records("all")}
+
+
 def _noises(source: str) -> Tensor:
     """Return `[channels, samples]` of variance 1."""
-    channels = [one for record in DataSet.open(source).records("all") for one in record.read().channels]
+    channels = [one for record in read_noises(source).values() for one in record]
     rows = [one.filled(int(TRAINING_NOISE_FROM * len(one)), len(one)).astype(np.float32) for one in channels]
     rows = [(row - row.mean()) / row.std() for row in rows if len(row) and row.std()]
     if not rows:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cslearn.data.augment import TRAINING_NOISE_FROM
-from cslearn.data.sets import DataSet
+from cslearn.data.augment import TRAINING_NOISE_FROM, read_noises
 from cslearn.evaluation.choices import describe_excerpt, read_excerpt
 from cslearn.evaluation.measures import measure
 from cslearn.evaluation.tables import Table
@@ -23,12 +22,9 @@ def denoising_scores(trained: Trained, config: Mapping[str, Any]) -> tuple[dict[
     records, seconds = trained.data.records("test"), config["test_seconds"]
     clean = [read_excerpt(record, seconds).channels[0] for record in records]
     noisy = {"none": clean}
-    for record in DataSet.open(config["augment"].get("noise_data", "nstdb")).records("all"):
-        source = record.read().channels[0]
+    for noise, (source, *_) in read_noises(config["augment"].get("noise_data", "nstdb")).items():
         unseen = source.cut(0, int(TRAINING_NOISE_FROM * len(source)))
-        noisy[record.name] = [
-            with_noise(one, noise_like(one, unseen, at), _SNR) for at, one in enumerate(clean)
-        ]
+        noisy[noise] = [with_noise(one, noise_like(one, unseen, at), _SNR) for at, one in enumerate(clean)]
     scores = {}
     for noise, channels in noisy.items():
         rows = []
