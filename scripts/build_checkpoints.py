@@ -74,6 +74,7 @@ def main() -> None:
     parser.add_argument(
         "--measure", action="store_true", help="measure the weights in that folder; train nothing"
     )
+    parser.add_argument("--no-measure", action="store_true", help="train only; --measure can follow later")
     args = parser.parse_args()
     for name in args.names:
         card = json.loads((CHECKPOINTS / f"{name}.json").read_text(encoding="utf-8"))
@@ -90,7 +91,7 @@ def main() -> None:
             card["training_core_minutes"] = round((time.process_time() - started) / 60, 1)
         if path.stat().st_size >= LARGEST:
             sys.exit(f"{path} has {path.stat().st_size:,} bytes; a shipped model stays under {LARGEST:,}.")
-        card["figures"] = figures(card, path)
+        card["figures"] = {} if args.no_measure else figures(card, path)
         path.with_suffix(".json").write_text(json.dumps(card, indent=2, ensure_ascii=False) + "\n", "utf-8")
         print(name, json.dumps(card["figures"], indent=2), flush=True)
 

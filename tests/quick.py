@@ -11,6 +11,7 @@ TRAINABLE = sorted(name for name in methods() if "module" in method_config(name)
 WINDOW_METHODS = [name for name in TRAINABLE if "latent" in method_config(name)]
 _SMALL = {
     "beat": ["model.excerpts=3", "model.seconds=20", "model.steps=6", "data.batch_size=64"],
+    "neural": ["model.excerpts=2", "model.seconds=8", "model.steps=6", "data.batch_size=64"],
     "ksvd": ["data.window=32", "model.atoms=48", "model.nonzeros=4", "model.steps=1", "data.batch_size=256"],
 }
 

@@ -1,5 +1,6 @@
 """Coding a quantiser's index under the mixture of two logistics that a network gives."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +67,8 @@ def upper_edge(number: int, bins: Bins) -> int:
 def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: Bins, index: int) -> int:
     """Code whether the bin is 0, its sign, then its size by doubling and halving."""
     number = bin_of(index, bins)
-    below, above = _mass_to(-1, outputs, bins), (1 << _MASS_BITS) - _mass_to(0, outputs, bins)
-    if _decide(state, buffer, below + above, (1 << _MASS_BITS) - below - above, number != 0):
+    below, zero, above = masses_around_zero(outputs, bins)
+    if _decide(state, buffer, below + above, zero, number != 0):
         negative = _decide(state, buffer, below, above, number < 0)
         size, longest = abs(number), 1 << _LONGEST - bins.raw
         low, high, beyond_low, beyond_high = 0, 0, below if negative else above, 0
@@ -86,6 +87,33 @@ def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: B
         number = 0
     half = 1 << bins.raw >> 1
     return (number << bins.raw) + code_bits(state, buffer, bins.raw, index + half) - half
+
+
+@inlined
+def masses_around_zero(outputs: NDArray[np.int16], bins: Bins) -> tuple[int, int, int]:
+    """Return the masses below bin 0, in it and above it. A sixth output scales bin 0's, in octaves."""
+    below, above = _mass_to(-1, outputs, bins), (1 << _MASS_BITS) - _mass_to(0, outputs, bins)
+    zero = (1 << _MASS_BITS) - below - above
+    if len(outputs) > 5:
+        limit = LOG_SCALE_LIMIT << ACTIVATION_BITS
+        power = limit + max(-limit, min(int(outputs[5]), limit))
+        zero = max(zero, 0) * _POWERS[power & UNIT - 1] >> 16 + LOG_SCALE_LIMIT - (power >> FRACTION)
+    return below, zero, above
+
+
+@inlined
+def index_bits(outputs: NDArray[np.int16], bins: Bins, around: tuple[int, int, int], index: int) -> float:
+    """Return about what `code_index` spends on an index, given `masses_around_zero`. For encoders alone."""
+    (below, mass, above), number = around, bin_of(index, bins)
+    whole = below + mass + above + _FLOOR
+    if number > 0:
+        mass = _mass_to(number, outputs, bins)
+        mass -= _mass_to(number - 1, outputs, bins) if number > 1 else (1 << _MASS_BITS) - above
+    elif number < 0:
+        mass = (_mass_to(number, outputs, bins) if number < -1 else below) - _mass_to(
+            number - 1, outputs, bins
+        )
+    return bins.raw + math.log2(np.float32(whole / max(mass, _FLOOR)))
 
 
 @inlined

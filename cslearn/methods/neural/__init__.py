@@ -1,0 +1,1 @@
+"""`neural`: a wavelet autoencoder whose predictor, entropy model and decoder are trained networks."""
