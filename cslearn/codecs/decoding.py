@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -83,9 +84,10 @@ def read_annotations(
 ) -> tuple[tuple[Annotation, ...], bool]:
     """Return at least the annotations from `start` to `end` seconds, and whether none was lost to damage."""
     notes, lost = list(container.metadata.annotations), 0
+    read = partial(annotation_blocks.decode, blocks=len(container.annotation_spans))
     for index, span in enumerate(container.annotation_spans):
         if (span.first < end and span.last >= start) or (not start and end == math.inf):
-            found = _if_sound(container, container.annotation_blocks, index, annotation_blocks.decode)
+            found = _if_sound(container, container.annotation_blocks, index, read)
             notes += found or []
             lost += found is None
     if lost:

@@ -11,8 +11,8 @@ from cslearn.coding.squeezing import expand, squeeze
 from cslearn.recording import Annotation
 from cslearn.runtime.errors import CslearnError, DamagedError
 
-IN_A_BLOCK = 2048
-_MOST_BLOCK_BYTES = 2**24
+IN_A_BLOCK, MOST_BLOCKS = 2048, 1024
+_MOST_BYTES = 2**26  # inflated, of which each block may take an equal share
 _CLOCKS = (1000.0, 1e4, 1e7)  # ticks a second that are tried after the recording's own rates
 
 
@@ -26,12 +26,15 @@ class Span:
 
 def encode(notes: Sequence[Annotation], rates: Sequence[float]) -> list[tuple[Span, bytes]]:
     """Return the blocks. Onsets that are whole samples at one of `rates` take about a byte each."""
-    parts = (notes[start : start + IN_A_BLOCK] for start in range(0, len(notes), IN_A_BLOCK))
-    return [(_span(part), _block(part, [*rates, *_CLOCKS])) for part in parts]
+    parts = [notes[start : start + IN_A_BLOCK] for start in range(0, len(notes), IN_A_BLOCK)]
+    if len(parts) > MOST_BLOCKS:
+        raise CslearnError(f"A .csl file holds up to {IN_A_BLOCK * MOST_BLOCKS:,} annotations. Split it.")
+    return [(_span(part), _block(part, [*rates, *_CLOCKS], _MOST_BYTES // len(parts))) for part in parts]
 
 
-def decode(block: bytes) -> list[Annotation]:
-    source, kinds = Reader(expand(block, _MOST_BLOCK_BYTES)), []
+def decode(block: bytes, blocks: int = 1) -> list[Annotation]:
+    """Read one of a file's so many blocks."""
+    source, kinds = Reader(expand(block, _MOST_BYTES // blocks)), []
     for _ in range(source.unsigned(IN_A_BLOCK, "kinds of annotation")):
         duration = source.number() if source.unsigned() else None
         kinds.append(
@@ -58,7 +61,7 @@ def _span(notes: Sequence[Annotation]) -> Span:
     return Span(float(math.floor(min(times))), float(math.ceil(max(times))))
 
 
-def _block(notes: Sequence[Annotation], rates: Sequence[float]) -> bytes:
+def _block(notes: Sequence[Annotation], rates: Sequence[float], most: int) -> bytes:
     kinds: dict[tuple, int] = {}
     chosen = [
         kinds.setdefault((one.duration, one.text, one.annotator, one.attributes), len(kinds)) for one in notes
@@ -75,7 +78,7 @@ def _block(notes: Sequence[Annotation], rates: Sequence[float]) -> bytes:
     forms = [
         bytes(out) + times for times in _onset_forms(np.array([one.onset for one in notes], float), rates)
     ]
-    if max(map(len, forms)) > _MOST_BLOCK_BYTES:
+    if max(map(len, forms)) > most:
         raise CslearnError("The annotations' texts are too long for one file. Split the recording.")
     return min(map(squeeze, forms), key=len)
 

@@ -9,7 +9,7 @@ from enum import IntFlag
 from cslearn.coding import annotation_blocks, original_block
 from cslearn.coding.adjustment import Adjustment
 from cslearn.coding.annotation_blocks import Span
-from cslearn.coding.binary import MOST_ITEMS, Reader, Writer
+from cslearn.coding.binary import Reader, Writer
 from cslearn.coding.blocks import BlockFile
 from cslearn.coding.checksums import parity_size, protect
 from cslearn.coding.head import MAGIC as MAGIC
@@ -50,8 +50,8 @@ def overhead(metadata: Metadata, size: int) -> int:
 
 def _pack(metadata: Metadata, streams: Sequence[Stream], planned: int) -> bytes:
     blocks, notes = [block for stream in streams for block in stream.blocks], metadata.annotations
-    if len(blocks) > MOST_BLOCKS or len(notes) > MOST_ITEMS:
-        raise CslearnError("The recording has too many annotations or blocks for one file. Split it.")
+    if len(blocks) > MOST_BLOCKS:
+        raise CslearnError("The recording has too many blocks for one file. Split it.")
     several = any(len(stream.blocks) > 1 for stream in streams)
     protected = several or _is_long(metadata)
     share = _BRIEF_COPY_OF_SEVERAL if len(blocks) != 1 else _BRIEF_COPY
@@ -157,11 +157,7 @@ def unpack(data: Bytes, *, salvage: bool = False) -> Container:
     streams = tuple(replace(stream, blocks=file.add(sizes)) for stream, sizes in described)
     if _Has.ADJUSTMENTS in has:
         metadata = replace(metadata, adjustments=_read_adjustments(source, metadata.channels))
-    count = (
-        source.unsigned(MOST_ITEMS // annotation_blocks.IN_A_BLOCK, "blocks")
-        if _Has.ANNOTATIONS in has
-        else 0
-    )
+    count = source.unsigned(annotation_blocks.MOST_BLOCKS, "blocks") if _Has.ANNOTATIONS in has else 0
     listed = [(Span(source.number(), source.number()), source.unsigned()) for _ in range(count)]
     notes = file.add([size for _, size in listed])
     original = file.add([source.unsigned()] if _Has.ORIGINAL in has else [])

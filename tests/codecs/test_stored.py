@@ -77,9 +77,9 @@ def test_a_stretch_is_the_same_from_any_source(web, memory):
 
 
 def test_ten_seconds_of_a_day_take_under_a_fiftieth_of_its_bytes():
-    hour = synthetic.ppg(3600, rate=50)
-    ticks = np.cumsum(np.random.default_rng(0).integers(35, 50, 100_000))
-    beats = [Annotation(tick / 50, None, "N", "atr") for tick in ticks.tolist()]
+    hour = synthetic.ppg(3600, rate=42)
+    ticks = np.cumsum(np.random.default_rng(0).integers(30, 42, 100_000))
+    beats = [Annotation(tick / 42, None, "N", "atr") for tick in ticks.tolist()]
     day = Recording((replace(hour, samples=np.tile(hour.samples, 24), missing=()),), annotations=beats)
     file = Counting(cslearn.compress(day, "lpc", max_error=40))
     with cslearn.open(file) as stored:

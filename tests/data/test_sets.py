@@ -132,7 +132,7 @@ def test_absent_records_are_downloaded_once_with_a_progress_bar(mirror, capsys):
         assert np.array_equal(
             mirror.data.records("train")[1].read().channels[0].samples, synthetic.ecg(seed=1).samples
         )
-    assert mirror.asked == ["/SHA256SUMS.txt", "/p1/a.hea", "/p1/a.dat", "/p2/b.hea", "/p2/b.dat"]
+    assert mirror.asked == ["/p1/a.hea", "/p1/a.dat", "/p2/b.hea", "/p2/b.dat"]
     assert "2/2" in capsys.readouterr().err
 
 

@@ -1,5 +1,7 @@
 """A lossless file gives back every byte of a WFDB, EDF or BDF record, and never stale bytes."""
 
+import hashlib
+import json
 import pickle
 from dataclasses import replace
 from pathlib import Path
@@ -245,3 +247,14 @@ def test_the_sample_records_come_back(data_root):
         cslearn.write(recording, Path("out", path.relative_to(data_root)))
     for kind in ("formats/wfdb", "formats/edf"):
         assert contents(Path("out", kind)) == contents(data_root / kind)
+
+
+@pytest.mark.parametrize("name", ["bdf", "wfdb", "flac", "segments"])
+def test_a_stored_file_of_format_2_gives_the_files_that_it_did(name):
+    """The golden files come from `archived.py`. Add to them, and never remake one."""
+    golden = Path(__file__).with_name("golden")
+    decoded = cslearn.decompress((golden / f"{name}.csl").read_bytes())
+    cslearn.write(decoded, Path("out", decoded.original.name))
+    hashes = {file: hashlib.sha256(data).hexdigest()[:16] for file, data in contents("out").items()}
+    assert hashes == json.loads((golden / "files.json").read_text())[name]
+    assert decoded.annotations == cslearn.read(Path("out", decoded.original.name)).annotations

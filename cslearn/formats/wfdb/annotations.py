@@ -16,7 +16,6 @@ from cslearn.recording import Annotation
 
 # The label of each code. A code with none is shown as WFDB's own programs show it, such as [42].
 LABELS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
-MOST_BYTES = 1 << 21  # a week of beats; a larger file is kept, but not parsed
 _NOTE, _LAST_CODE, _SKIP, _NUMBER, _SUBTYPE, _SIGNAL, _TEXT = 22, 58, 59, 60, 61, 62, 63
 _LONGEST_STEP, _LONGEST_SKIP, _LONGEST_TEXT = 1023, 2**31 - 1, 255
 _NAMES = [(LABELS[code : code + 1].strip() or f"[{code}]") for code in range(_LAST_CODE + 1)]
@@ -27,7 +26,7 @@ _DEFINITION = re.compile(r"## |[0-9]+ \S+ ")
 
 def decode(data: bytes, annotator: str, frame_rate: float) -> tuple[list[Annotation], float] | None:
     """Return a file's annotations and its ticks a second, or None if it is no sound annotation file."""
-    if len(data) % 2 or len(data) > MOST_BYTES or not data.endswith(b"\0\0"):
+    if len(data) % 2 or not data.endswith(b"\0\0"):
         return None
     # Not `rdann`, which takes a path with `::` for an address and never returns from some `##` notes.
     with warnings.catch_warnings(action="ignore"):  # of its own use of pandas

@@ -20,6 +20,7 @@ _OTHER_KINDS = re.compile(
     r"|docx?|md|log|py|ipynb|m|sh|ya?ml|pkl|pt2?|onnx|ckpt|safetensors"
 )
 USUAL_ANNOTATORS = ("atr", "qrs", "ari", "ecg", "fqrs", "st", "apn")
+_MOST_PARSED = 3 << 18  # bytes of a record's annotation files: three days of beats
 _SETTLED = 2.0  # seconds, the coarsest clock of any file system
 
 
@@ -43,15 +44,23 @@ def companions(header: Path, signal_files: Collection[Path] = ()) -> list[Path]:
     return sorted(path for path in files if path.suffix.lower() != ".ecg" or first_bytes(path, 5) != b"ISHNE")
 
 
-def read_companion(path: Path, frame_rate: float) -> tuple[OriginalFile, list[Annotation]]:
-    """Return how to keep a file, and its annotations if it holds any."""
-    with path.open("rb") as file:
-        decoded = annotations.decode(file.read(annotations.MOST_BYTES + 2), path.suffix[1:], frame_rate)
-    if decoded:
-        return OriginalFile(path.name, Basis.ANNOTATIONS, b"", rate=decoded[1]), decoded[0]
-    if path.suffix[1:] in USUAL_ANNOTATORS:
-        warn(f"{path} is cut, damaged or too large to read as annotations, so it is only kept as it is.")
-    return OriginalFile(path.name, Basis.NOTHING, b""), []
+def read_companions(
+    paths: list[Path], frame_rate: float
+) -> tuple[dict[Path, OriginalFile], list[Annotation]]:
+    """Return how to keep each file, and the annotations that they hold."""
+    files, notes, room = {}, [], _MOST_PARSED
+    for path in paths:
+        decoded, size = None, path.stat().st_size
+        if size <= room:
+            decoded, room = annotations.decode(path.read_bytes(), path.suffix[1:], frame_rate), room - size
+        if decoded:
+            files[path] = OriginalFile(path.name, Basis.ANNOTATIONS, b"", rate=decoded[1])
+            notes += decoded[0]
+        else:
+            files[path] = OriginalFile(path.name, Basis.NOTHING, b"")
+            if path.suffix[1:] in USUAL_ANNOTATORS:
+                warn(f"{path} is cut, damaged or too large to read as annotations, so it is kept unread.")
+    return files, notes
 
 
 @lru_cache(4)

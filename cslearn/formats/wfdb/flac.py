@@ -114,6 +114,8 @@ class _Walk:
 
     def _residuals(self, residuals: Integers, order: int) -> None:
         width, partitions = 4 + self._copy(2), 1 << self._copy(4)
+        if width > 5:
+            raise ValueError("an unknown kind of residual")
         size, folded = len(residuals) // partitions, residuals << 1 ^ residuals >> 63
         for number in range(partitions):
             span, parameter = slice(max(number * size, order), (number + 1) * size), self._copy(width)

@@ -7,11 +7,11 @@ from cslearn.formats import originals
 from cslearn.formats.losses import some_of
 from cslearn.formats.rates import common_rate, warn_if_overruled
 from cslearn.formats.wfdb import packing
-from cslearn.formats.wfdb.companions import companions, read_companion
+from cslearn.formats.wfdb.companions import companions, read_companions
 from cslearn.formats.wfdb.header import DEFAULT_GAIN, read_header
 from cslearn.formats.wfdb.segments import Segment, join_segments
 from cslearn.formats.wfdb.signals import UNCALIBRATED, by_file, read_channels
-from cslearn.recording import Annotation, Recording
+from cslearn.recording import Recording
 from cslearn.recording.original import Basis, Column, Frames, OriginalFile
 from cslearn.runtime.errors import CslearnError, warn
 
@@ -36,10 +36,8 @@ def read(path: Path, fs: float | None) -> Recording:
     for segment in segments:
         for file, kept in _signal_files(segment, path).items():
             files.setdefault(file, kept)
-    notes: list[Annotation] = []
-    for file in companions(path, files):
-        files[file], found = read_companion(file, header.frame_rate)
-        notes += found
+    beside, notes = read_companions(companions(path, files), header.frame_rate)
+    files |= beside
     for file in [file for other in headers for file in companions(other, files)]:  # those of segments
         files[file] = OriginalFile(_name(file, path), Basis.NOTHING, b"")
     if not any(len(channel) for channel in channels) and (channels or not notes):
