@@ -19,7 +19,8 @@ from cslearn.cli import batch, folders, options, targets
 from cslearn.codecs import verification
 from cslearn.codecs.base import Codec
 from cslearn.codecs.convert import decoder_finder
-from cslearn.codecs.registry import DEFAULT_METHOD, load_model
+from cslearn.codecs.default import DefaultCodec
+from cslearn.codecs.registry import load_model
 from cslearn.codecs.target import Target
 from cslearn.coding.container import unpack
 from cslearn.formats.dispatch import WRITERS, locate
@@ -36,9 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", type=location, help="a .csl file, or a folder")
     parser.add_argument(
         "--model",
-        default=DEFAULT_METHOD,
         metavar="NAME|FILE",
-        help="see `cslearn models` (default: %(default)s)",
+        help="see `cslearn models` (default: beat, or neural where it makes a short recording smaller)",
     )
     targets.add_arguments(parser)
     parser.add_argument(
@@ -66,9 +66,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 @lru_cache(1)
-def _codec(run: uuid.UUID, model: str, *settings: str) -> Codec:
+def _codec(run: uuid.UUID, model: str | None, *settings: str) -> Codec:
     """Load the model once in each process and run. A cluster's workers outlive a run, and its model file."""
-    return load_model(model, **options.parse_settings(settings))
+    overrides = options.parse_settings(settings)
+    return DefaultCodec(overrides) if model is None else load_model(model, **overrides)
 
 
 def _compress(

@@ -6,7 +6,8 @@ from typing import Any
 
 from cslearn.codecs.base import Codec
 from cslearn.codecs.decoding import FindDecoder, decode
-from cslearn.codecs.registry import DEFAULT_METHOD, find_decoder, load_model
+from cslearn.codecs.default import DefaultCodec
+from cslearn.codecs.registry import find_decoder, load_model
 from cslearn.codecs.target import Target
 from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
@@ -33,7 +34,7 @@ def compress(
         raise CslearnError("compress takes a Recording. Make one with cslearn.read or Recording.from_array.")
     target = Target(prdn, cr, max_error, lossless, tolerance)
     if not isinstance(model, Codec):
-        model = load_model(DEFAULT_METHOD if model is None else model, **settings)
+        model = DefaultCodec(settings) if model is None else load_model(model, **settings)
     elif settings:
         raise CslearnError(f"A codec's settings are fixed. Pass {', '.join(settings)} to load_model.")
     return model.compress(recording, target)
