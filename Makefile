@@ -5,8 +5,8 @@ READY := .venv/ready
 
 .PHONY: train test lint tensorboard install
 
-train: $(READY)  ## make train ARGS="model=elm data=mitdb"
-	$(BIN)/cslearn train $(ARGS)
+train: $(READY)  ## neural on the built-in ECG; or make train ARGS="model=elm data=mitdb"
+	$(BIN)/cslearn train $(or $(ARGS),model=neural)
 
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
