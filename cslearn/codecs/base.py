@@ -86,7 +86,7 @@ class Codec(ABC):
         lossless = target.empty and self.exact
         lossless |= target.exact and not any(target.bounds(channel).sample for channel in recording.channels)
         metadata, channels = prepare(recording, lossless=lossless)
-        encode = self._encoder(channels, target)
+        encode = _encoder(self, channels, target)
         if target.cr is None:
             return pack(metadata, encode(None))
         raw_bytes = sum(channel.bits * len(channel) for channel in recording.channels) / 8
@@ -105,21 +105,6 @@ class Codec(ABC):
             f"--cr {target.cr:g} allows {limit:,} bytes, but the smallest {self.method} file "
             f"has {len(data):,}. Ask for --cr {int(100 * raw_bytes / len(data)) / 100:g} or less."
         )
-
-    def _encoder(self, channels: Sequence[Channel], target: Target) -> Callable[[int | None], list[Stream]]:
-        """Return what codes the channels within a budget, keeping exact those that the target cannot mean."""
-        kept = [] if target.empty and self.exact else kept_exact(channels, target)
-        others = [index for index in range(len(channels)) if index not in kept]
-
-        def encode(codec: Codec, indices: list[int], target: Target, budget: int | None) -> list[Stream]:
-            streams = codec.encode([channels[index] for index in indices], target, budget) if indices else []
-            return [replace(one, channels=tuple(indices[at] for at in one.channels)) for one in streams]
-
-        exact = (
-            encode(self if self.exact else _plain_codec(), kept, Target(lossless=True), None) if kept else []
-        )
-        spent = sum(stream.size for stream in exact)
-        return lambda budget: encode(self, others, target, budget and max(budget - spent, 0)) + exact
 
     def decompress(self, data: bytes) -> Recording:
         """Return the recording in a `.csl` file that this codec made."""
@@ -140,6 +125,24 @@ class Codec(ABC):
 def describe(method: str, fingerprint: bytes) -> str:
     """Name a decoder in a message."""
     return f"{method} with weights {fingerprint.hex()}" if fingerprint else method
+
+
+def _encoder(
+    codec: Codec, channels: Sequence[Channel], target: Target
+) -> Callable[[int | None], list[Stream]]:
+    """Return what codes the channels within a budget, keeping exact those that the target cannot mean."""
+    kept = [] if target.empty and codec.exact else kept_exact(channels, target)
+    others = [index for index in range(len(channels)) if index not in kept]
+
+    def encode(by: Codec, indices: list[int], target: Target, budget: int | None) -> list[Stream]:
+        streams = by.encode([channels[index] for index in indices], target, budget) if indices else []
+        return [replace(one, channels=tuple(indices[at] for at in one.channels)) for one in streams]
+
+    exact = (
+        encode(codec if codec.exact else _plain_codec(), kept, Target(lossless=True), None) if kept else []
+    )
+    spent = sum(stream.size for stream in exact)
+    return lambda budget: encode(codec, others, target, budget and max(budget - spent, 0)) + exact
 
 
 def _plain_codec() -> Codec:

@@ -6,7 +6,7 @@ A block holds the length of its corrections, the corrections, then the method's 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
 
@@ -40,8 +40,8 @@ def decoder(find: Callable[[str, bytes], BlockDecoder], method: str, fingerprint
 
 def checked_bytes(
     found: Sequence[Corrections],
-    samples: Sequence[NDArray],
-    present: Sequence[NDArray[np.bool_]],
+    samples: Iterable[NDArray],
+    present: Iterable[NDArray[np.bool_]],
     infos: Sequence[ChannelInfo],
     bounds: Sequence[Bounds],
 ) -> bytes:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
@@ -56,7 +57,7 @@ class Corrections(NamedTuple):
     slots: Integers
 
     @classmethod
-    def none(cls, base: Integers, bound: int, window: int) -> Corrections:
+    def none(cls, base: NDArray, bound: int, window: int) -> Corrections:
         layers = Layers.of(len(base), bound, window)
         return cls(base.astype(np.int64), layers, np.zeros(layers.starts[-1], np.int64))
 
@@ -103,7 +104,7 @@ def _code(state: State, buffer: Buffer, channels: Sequence[Corrections]) -> list
     return rows
 
 
-def _sums(values: np.ndarray) -> Integers:
+def _sums(values: NDArray) -> Integers:
     return np.concatenate([[0], np.cumsum(values, dtype=np.int64)])
 
 

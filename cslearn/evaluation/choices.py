@@ -89,7 +89,9 @@ def chosen_targets(config: Config) -> list[Target]:
             raise CslearnError(f"{key} must be a number or a list of numbers, not {config[key]}.")
     try:
         points = itertools.product(*given.values())
-        targets = [Target(*point[:3], config["lossless"], point[3]) for point in points]
+        targets = [
+            Target(lossless=config["lossless"], **dict(zip(given, point, strict=True))) for point in points
+        ]
     except CslearnError as error:
         raise CslearnError(as_overrides(error)) from error
     return list(dict.fromkeys(targets))

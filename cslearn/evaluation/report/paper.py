@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cslearn.evaluation.detectors import signal_of
 from cslearn.evaluation.moments import Moment, worst_moments
-from cslearn.evaluation.tables import Table, show
+from cslearn.evaluation.tables import Cell, Table, show
 from cslearn.recording import Channel, Recording
 from cslearn.recording.units import microvolts_per
 
@@ -47,7 +47,9 @@ def worst_strips(original: Recording, decoded: Recording, signal: str | None) ->
 
 def moments_table(strips: Sequence[Strip]) -> Table:
     moments = [strip.moment for strip in strips]
-    rows = [[one.channel, one.clock, one.error, one.mean_error, one.unit] for one in moments]
+    rows: list[list[Cell]] = [
+        [one.channel, one.clock, one.error, one.mean_error, one.unit] for one in moments
+    ]
     note = "" if rows else "Every sample is exact."
     return Table("Worst moments", ["Channel", "At", "Error", "Mean over 40 ms", "Unit"], rows, note)
 

@@ -1,9 +1,10 @@
 """Planting rare events in a real ECG, each in a beat of its own, and reading how much of each is left."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from cslearn.evaluation import detectors
@@ -57,7 +58,7 @@ def plant(channel: Channel, counts_a_microvolt: float, seed: int = 0) -> tuple[C
             events.append(Event(kind, start, change))
 
     for kind in [*ALTERNANS] * max(len(beats) // _BEATS_A_RUN, 1):
-        runs = np.flatnonzero(np.convolve(free, np.ones(_RUN), "valid") == _RUN) if len(free) >= _RUN else []
+        runs = np.flatnonzero(np.convolve(free, np.ones(_RUN))[_RUN - 1 :] == _RUN)
         if len(runs):
             first = random.choice(runs)
             add(kind, *shapes.alternans(beats[first : first + _RUN], ALTERNANS[kind]))
@@ -69,7 +70,7 @@ def plant(channel: Channel, counts_a_microvolt: float, seed: int = 0) -> tuple[C
                 add(kind, *made)
                 free[max(number - 1, 0) : number + 2] = False
                 break
-    samples = channel.samples.astype(np.int64)
+    samples: NDArray = channel.samples.astype(np.int64)
     for event in events:
         samples[event.start : event.start + len(event.change)] += event.change
     return replace(channel, samples=samples), events
@@ -90,7 +91,7 @@ def with_artefact(channel: Channel, seed: int = 0) -> Channel:
     )
 
 
-def _ordinary(values: Values, beats: Indices, rate: float) -> np.ndarray:
+def _ordinary(values: Values, beats: Indices, rate: float) -> NDArray[np.bool_]:
     """Return whether each beat looks like the median one and has a beat on either side."""
     if len(beats) < 3:
         return np.zeros(len(beats), np.bool_)
@@ -107,7 +108,7 @@ class _Shapes:
     """The events' shapes, placed by the boundaries of the record's median beat."""
 
     def __init__(
-        self, values: Values, beats: Indices, ordinary: np.ndarray, rate: float, random: np.random.Generator
+        self, values: Values, beats: Indices, ordinary: NDArray, rate: float, random: np.random.Generator
     ) -> None:
         self.values, self.beats, self.rate, self.random = values, beats, rate, random
         rows = detectors.around(values, beats[ordinary], rate, *_SPAN)
@@ -120,12 +121,13 @@ class _Shapes:
             self.p_wave = _off_chord(median[int(places[P_ONSET]) : int(places[P_END]) + 1])
 
     def makers(self) -> dict[str, Callable[[int], Made]]:
-        makers = {P_EXTRA: self.extra_p, ST_SHIFT: self.st_shift, SPIKE: self.spike, Q_WAVE: self.q_wave}
-        return (
-            {P_REMOVED: self.removed_p, **makers}
-            if np.abs(self.p_wave).max(initial=0) >= _SMALLEST_P
-            else makers
+        makers: dict[str, Callable[[int], Made]] = {}
+        if np.abs(self.p_wave).max(initial=0) >= _SMALLEST_P:
+            makers[P_REMOVED] = self.removed_p
+        makers.update(
+            {P_EXTRA: self.extra_p, ST_SHIFT: self.st_shift, SPIKE: self.spike, Q_WAVE: self.q_wave}
         )
+        return makers
 
     def removed_p(self, number: int) -> Made:
         """Take the median P wave from a beat that has one like it."""
@@ -152,7 +154,7 @@ class _Shapes:
         wave = -self.random.uniform(50, 100) * self._bump(0.04)
         return self.beats[number] + self.onset - len(wave) // 2, wave
 
-    def alternans(self, beats: Sequence[int], microvolts: float) -> tuple[int, Values]:
+    def alternans(self, beats: Indices, microvolts: float) -> tuple[int, Values]:
         wave = microvolts / 2 * self._bump(0.2)
         change = np.zeros(beats[-1] - beats[0] + len(wave))
         for number, beat in enumerate(beats):
