@@ -55,7 +55,7 @@ class Serializer(ArrayBytesCodec):
         configuration, known = dict(data.get("configuration") or {}), [one.name for one in fields(cls)]
         for key in configuration.keys() - set(known):
             raise CslearnError(f"The cslearn serializer has no setting {key}. {suggest(key, known)}")
-        return cls(**{"rate": None, **configuration})
+        return cls(**{"rate": 0, **configuration})
 
     def to_dict(self) -> dict[str, Any]:
         given = {

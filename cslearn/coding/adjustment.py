@@ -37,9 +37,8 @@ class Adjustment:
         if not self.pauses:
             return channel
         pieces = [slice(at + shift, stop + shift) for at, stop, shift in self._pieces(range(len(channel)))]
-        samples, missing = (
-            np.concatenate([row[piece] for piece in pieces]) for row in (channel.samples, channel.missing)
-        )
+        samples = np.concatenate([channel.samples[piece] for piece in pieces])
+        missing = np.concatenate([channel.missing[piece] for piece in pieces])
         return replace(channel, samples=samples, missing=missing)
 
     def lengthen(self, channel: Channel, coded: range, span: range) -> Channel:

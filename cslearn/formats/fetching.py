@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from cslearn.formats.libraries import held_notes
 from cslearn.formats.stores import Location, Url, location
@@ -33,7 +33,7 @@ def local_copy(source: Source) -> Iterator[Path]:
         if isinstance(place, Url):
             path, shown = _fetch_record(place, Path(scratch)), str(place).removesuffix(place.name)
         else:
-            path, shown = _save(place, Path(scratch)), ""
+            path, shown = _save(cast(IO, place), Path(scratch)), ""
         with renamed(scratch + os.sep, shown):
             yield path
 

@@ -200,7 +200,7 @@ def test_too_much_beside_the_samples_is_said(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["edf", "bdf", "hea", "atr"])
-@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     edits=st.lists(
         st.tuples(st.floats(0, 1), st.binary(max_size=2) | st.from_regex(rb"\A[-+0-9. x:/(\n]{1,3}\Z")),

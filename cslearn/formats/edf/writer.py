@@ -85,7 +85,7 @@ def _kept_records(recording: Recording, sizes: list[int], count: int) -> NDArray
 
 
 def _deal(
-    notes: list[Annotation], starts: NDArray[np.float64], delay: Decimal, record_bytes: int, path: Path
+    notes: list[Annotation], starts: NDArray[np.floating], delay: Decimal, record_bytes: int, path: Path
 ) -> dict[int, bytes]:
     """Put each annotation in the data record in which it begins, as the standard asks."""
     lists = [_annotation(note, delay, path) for note in notes]

@@ -35,7 +35,9 @@ def decode(data: bytes, annotator: str, frame_rate: float) -> tuple[list[Annotat
     try:
         with np.errstate(all="ignore"):
             columns = proc_ann_bytes(np.frombuffer(data, np.uint8).reshape(-1, 2), None)
-        rows = [(*map(int, numbers), text.rstrip("\0")) for *numbers, text in zip(*columns, strict=True)]
+        rows: list[tuple] = [
+            (*map(int, numbers), text.rstrip("\0")) for *numbers, text in zip(*columns, strict=True)
+        ]
     except (IndexError, ValueError, OverflowError):
         return None
     if any(code > _LAST_CODE for _, code, *_ in rows):
