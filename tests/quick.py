@@ -12,6 +12,7 @@ WINDOW_METHODS = [name for name in TRAINABLE if "latent" in method_config(name)]
 _SMALL = {
     "beat": ["model.excerpts=3", "model.seconds=20", "model.steps=6", "data.batch_size=64"],
     "neural": ["model.excerpts=2", "model.seconds=8", "model.steps=6", "data.batch_size=64"],
+    "neural-sensor": ["model.excerpts=2", "model.seconds=12", "model.steps=6", "data.batch_size=64"],
     "ksvd": ["data.window=32", "model.atoms=48", "model.nonzeros=4", "model.steps=1", "data.batch_size=256"],
 }
 

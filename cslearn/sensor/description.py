@@ -12,7 +12,7 @@ from cslearn.coding.binary import Reader, Writer
 from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError
 
-VERSION = 1
+FRAMED_METHOD = "neural-sensor"  # its packets are of version 2, and all other methods' of version 1
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Signal:
     def __post_init__(self) -> None:
         self.channel(np.zeros(0, np.int32), np.zeros(0, np.bool_))  # refuses what no channel can have
 
-    def channel(self, counts: NDArray[np.int32], missing: NDArray[np.bool_]) -> Channel:
-        return Channel(self.name, counts, self.rate, self.gain, self.offset, self.unit, missing=missing)
+    def channel(self, counts: NDArray[np.int32], missing: NDArray[np.bool_], bits: int = 16) -> Channel:
+        return Channel(self.name, counts, self.rate, self.gain, self.offset, self.unit, bits, missing)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Description:
 
     def __bytes__(self) -> bytes:
         signal = self.signal
-        out = Writer().unsigned(VERSION).text(self.method).blob(self.fingerprint).blob(self.setup)
+        out = Writer().unsigned(2) if self.method == FRAMED_METHOD else Writer().unsigned(1).text(self.method)
+        out.blob(self.fingerprint).blob(self.setup)
         out.number(signal.rate).number(signal.gain).number(signal.offset).text(signal.unit).text(signal.name)
         return bytes(out)
 
@@ -53,10 +54,11 @@ class Description:
         return zlib.crc32(bytes(self))
 
     @classmethod
-    def read(cls, data: bytes) -> Description:
+    def read(cls, data: bytes, framing: int) -> Description:
+        """`framing` is the version of the packets that brought it."""
         source = Reader(data)
-        if (version := source.unsigned()) != VERSION:
+        if (version := source.unsigned()) != framing:
             raise CslearnError(f"The stream has packet format {version}. Upgrade cslearn to read it.")
-        decoder = source.text(), source.blob(), source.blob()
+        decoder = source.text() if version == 1 else FRAMED_METHOD, source.blob(), source.blob()
         signal = Signal(source.number(), source.number(), source.number(), source.text(), source.text())
         return cls(*decoder, signal)

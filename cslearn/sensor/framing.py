@@ -1,12 +1,15 @@
-"""What surrounds every packet's body, and how packets are found in bytes that may be damaged."""
+"""What surrounds the body of a packet of version 1, and how any packet is found in damaged bytes."""
 
 import enum
 import zlib
 from collections.abc import Collection
 from typing import NamedTuple
 
+from cslearn.methods.neural_sensor.model import FRAME_NUMBERS
+from cslearn.sensor.parts import SHORTEST, Part
+
 MOST_BYTES = 244  # the payload of a Bluetooth LE notification in one radio frame
-SEQUENCES = 2**22
+SEQUENCES = FRAME_NUMBERS
 _HEADER = 5
 _CHECKSUM = 4
 OVERHEAD = _HEADER + _CHECKSUM
@@ -36,18 +39,29 @@ class Packet(NamedTuple):
         return data + zlib.crc32(data, self.tag).to_bytes(_CHECKSUM, "little")
 
 
-def find_packet(data: bytes, start: int, tags: Collection[int]) -> tuple[Packet, int, int] | None:
+def find_packet(
+    data: bytes, start: int, tags: Collection[int], part_tags: Collection[int] = ()
+) -> tuple[Packet | Part, int, int] | None:
     """Return the first whole packet from `start` on whose checksum holds, with its start and its end.
 
-    Every byte is tried, so neither a damaged length nor a cut packet hides or delays the next one.
+    `tags` are those of version 1, and `part_tags` of version 2. Every byte is tried, so neither a damaged
+    length nor a cut packet hides or delays the next one.
     """
-    for at in range(start, len(data) - OVERHEAD):
+    for at in range(start, len(data) - SHORTEST + 1):
         end = at + data[at]
-        if not OVERHEAD < data[at] <= MOST_BYTES or end > len(data):
+        if not SHORTEST <= data[at] <= MOST_BYTES or end > len(data):
             continue
-        covered, checksum = data[at : end - _CHECKSUM], int.from_bytes(data[end - _CHECKSUM : end], "little")
-        for tag in (0,) if covered[2] % len(Kind) >= Kind.DESCRIPTION else tags:
-            if zlib.crc32(covered, tag) == checksum:
-                sequence, kind = divmod(int.from_bytes(covered[2:_HEADER], "little"), len(Kind))
-                return Packet(Kind(kind), covered[1], sequence, covered[_HEADER:], tag), at, end
+        if packet := _read(data[at:end], tags) or Part.read(data[at:end], part_tags):
+            return packet, at, end
+    return None
+
+
+def _read(packet: bytes, tags: Collection[int]) -> Packet | None:
+    if len(packet) <= OVERHEAD:
+        return None
+    covered, checksum = packet[:-_CHECKSUM], int.from_bytes(packet[-_CHECKSUM:], "little")
+    for tag in (0,) if covered[2] % len(Kind) >= Kind.DESCRIPTION else tags:
+        if zlib.crc32(covered, tag) == checksum:
+            sequence, kind = divmod(int.from_bytes(covered[2:_HEADER], "little"), len(Kind))
+            return Packet(Kind(kind), covered[1], sequence, covered[_HEADER:], tag)
     return None

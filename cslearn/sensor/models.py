@@ -7,14 +7,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
-from cslearn.codecs.registry import build, find_decoder
+from cslearn.codecs.registry import build
 from cslearn.coding.binary import Reader, Writer
 from cslearn.methods.autoencoder.codec import WindowCodec
 from cslearn.methods.binarized.codec import BinarizedCodec
@@ -23,7 +22,7 @@ from cslearn.methods.classical.csp_pdw import CspPdwCodec
 from cslearn.methods.classical.plan import Plan
 from cslearn.methods.elm.codec import ElmCodec
 from cslearn.methods.sdae.codec import SdaeCodec
-from cslearn.runtime.errors import CslearnError, DamagedError
+from cslearn.runtime.errors import DamagedError
 from cslearn.sensor.description import Description, Signal
 from cslearn.sensor.payload import MEAN_FRACTION_BITS, Payload, step_size
 
@@ -92,18 +91,6 @@ class ClassicalModel(PacketModel):
         return self.codec.recover(values, noise=1 / math.sqrt(12)) * steps
 
 
-class Source(NamedTuple):
-    """What a description stands for."""
-
-    signal: Signal
-    model: PacketModel
-
-    @classmethod
-    def of(cls, described: Description, given: Codec | None) -> Source:
-        """Find the model that a description names: the one given, or else a shipped one."""
-        return cls(described.signal, _model(described.method, described.fingerprint, described.setup, given))
-
-
 def round_rows(matrix: NDArray, dtype: type[np.signedinteger]) -> tuple[NDArray, NDArray[np.int64]]:
     """Return integers and each row's exponent, so that `matrix` is nearly `integers / 2**exponents`."""
     limits = np.iinfo(dtype)
@@ -120,14 +107,6 @@ def sends_packets(codec: Codec) -> bool:
     return isinstance(codec, BinarizedCodec | SdaeCodec | ElmCodec) and codec.weights is not None
 
 
-def training_signal(codec: Codec) -> Signal | None:
-    """Return the signal that a model was trained on, if it says."""
-    stored = codec.weights.config.get("signal") if codec.weights else None
-    return (
-        Signal(stored["rate"], stored["gain"], stored["offset"], stored.get("unit", "")) if stored else None
-    )
-
-
 def describe_stream(codec: Codec, signal: Signal) -> Description:
     """Return what the packets of this codec's encoder say of themselves."""
     if isinstance(codec, SensingCodec):
@@ -137,24 +116,17 @@ def describe_stream(codec: Codec, signal: Signal) -> Description:
     return Description(codec.method, codec.fingerprint, setup, signal)
 
 
-def usual_description(codec: Codec | None) -> Description | None:
-    """Return the description of an export with no options, whose windows so need no opening packet."""
-    signal = training_signal(codec) if codec and sends_packets(codec) else None
-    return describe_stream(codec, signal) if codec and signal else None
-
-
 @lru_cache(16)  # a server's decoders, one for each sensor, share their networks
-def _model(method: str, fingerprint: bytes, setup: bytes, given: Codec | None) -> PacketModel:
-    try:
-        codec = find_decoder(method, fingerprint, given)
-    except CslearnError as error:
-        text = str(error).replace("The file needs", "The stream needs")
-        raise CslearnError(text.replace("compressed it", "the firmware was exported from")) from None
+def packet_model(codec: Codec, setup: bytes) -> PacketModel:
     if isinstance(codec, SensingCodec):
         return ClassicalModel(codec, Plan.read(Reader(setup), codec.options))
     if not isinstance(codec, WindowCodec) or not sends_packets(codec):
-        raise DamagedError(f"The stream names {method}, which sends no packets. Upgrade cslearn to read it.")
+        raise DamagedError(
+            f"The stream names {codec.method}, which sends no packets. Upgrade cslearn to read it."
+        )
     if codec.network.scaled:
-        codec = build(method, codec.weights, {"details": "zero" if setup == _ZERO_DETAILS else "predicted"})
+        codec = build(
+            codec.method, codec.weights, {"details": "zero" if setup == _ZERO_DETAILS else "predicted"}
+        )
         assert isinstance(codec, WindowCodec)
     return LearnedModel(codec)

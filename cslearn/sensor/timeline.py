@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cslearn.sensor.framing import SEQUENCES, Packet
-from cslearn.sensor.models import Source
+from cslearn.sensor.source import Source
 from cslearn.sensor.window_body import Window
 
 # Windows are remembered this long, to tell a repeat from a restart.
@@ -50,7 +50,7 @@ class _Run:
             if index > self.due and len(self.waiting) <= wait:
                 break
             window = self.waiting.pop(index)
-            slots += self._gap_until(index * self.source.model.window)
+            slots += self._gap_until(index * self.source.window)
             slots.append(Slot(self.number, self.position, self.source, window))
             self.due, self.position = index + 1, self.position + window.length
         if len(self.seen) > 2 * _REMEMBERED_WINDOWS:
@@ -65,7 +65,7 @@ class _Run:
         if length <= 0:
             return []
         gap = Slot(self.number, self.position, self.source, Window(length, (0, length)))
-        self.due, self.position = math.ceil(sample / self.source.model.window), sample
+        self.due, self.position = math.ceil(sample / self.source.window), sample
         return [gap]
 
 
@@ -79,18 +79,22 @@ class Timeline:
         self._open: list[_Run] = []
         self._recent: dict[tuple[int, int], _Run] = {}
 
-    def add(self, packet: Packet, source: Source, window: Window) -> None:
-        """Take a window's packet."""
+    def add(self, packet: Packet, source: Source, window: Window, *, whole: bool = True) -> None:
+        """Take a window's packet, or as much of a frame as came."""
         run, mark = self._run_of(packet, source), hash(packet.body)
         index = run.index(packet.sequence)
+        if not whole and (index < run.due or index in run.waiting):  # repeats of some of its parts
+            return
         if index < run.due - _REMEMBERED_WINDOWS:
             self._add_stale(run, packet, window)
             return
         # A sensor that restarts under the same session number gives itself away by using an index twice.
-        if run.seen.get(index, mark) != mark:
+        if whole and run.seen.get(index, mark) != mark:
             run, index = self._start(packet, source), packet.sequence
         run.stale.clear()
-        run.seen[index], run.latest = mark, max(run.latest, index)
+        run.latest = max(run.latest, index)
+        if whole:
+            run.seen[index] = mark
         if index >= run.due:
             run.waiting[index] = window
             if self._wait is not None:
@@ -99,7 +103,7 @@ class Timeline:
     def close(self, packet: Packet, source: Source, unfilled: int) -> None:
         """Take a closing packet: the run so far ends `unfilled` samples short of its sequence number."""
         run = self._run_of(packet, source)
-        run.end = max(run.end, run.index(packet.sequence) * source.model.window - unfilled)
+        run.end = max(run.end, run.index(packet.sequence) * source.window - unfilled)
         if self._wait is not None:
             self._ready += run.drain()
 

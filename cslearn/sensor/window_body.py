@@ -6,6 +6,7 @@ import struct
 from itertools import pairwise
 from typing import NamedTuple
 
+from cslearn.methods.neural_sensor.decoder import Frame
 from cslearn.runtime.errors import DamagedError
 from cslearn.sensor.framing import Kind, Packet
 from cslearn.sensor.payload import Payload
@@ -18,11 +19,14 @@ LONGEST_HEAD = _PARTIAL_HEAD + 2 * MOST_GAPS * _EDGE_BYTES
 
 
 class Window(NamedTuple):
-    """`length` samples. `edges` holds each gap's start and stop; there is no payload if all is one gap."""
+    """`length` samples. `edges` holds each gap's start and stop; there is no payload if all is one gap.
+
+    The payload of version 2 is a frame, which tells of its gaps itself.
+    """
 
     length: int
     edges: tuple[int, ...] = ()
-    payload: Payload | None = None
+    payload: Payload | Frame | None = None
 
     @property
     def blank(self) -> bool:

@@ -12,6 +12,7 @@ enum { FOR_READING = 1, FOR_WRITING = 5, SUCCEEDED = 0x20026, FAILED = 0x20023 }
 #define SYSTICK ((volatile uint32_t *)0xE000E010) /* control, reload, current */
 #define TICK_MASK 0xFFFFFFu
 #define RUN_ON_CPU_CLOCK 5
+#define ROWS 256 /* samples of each lead that are read at a time */
 #define PAINT 0xC5C5C5C5u
 #define CALIBRATION_LOOPS 500000 /* of two instructions each */
 
@@ -22,7 +23,13 @@ static struct {
 } usage;
 static cslearn_encoder encoder;
 static uint8_t packet[CSLEARN_PACKET_BYTES];
-static int16_t samples[CSLEARN_WINDOW];
+#if CSLEARN_BITS > 16
+static int32_t samples[ROWS][CSLEARN_LEADS];
+#define PUSH cslearn_push32
+#else
+static int16_t samples[ROWS][CSLEARN_LEADS];
+#define PUSH cslearn_push
+#endif
 
 /* Inlined, so that the stack below `run` is touched by the encoder alone. */
 #define INLINE static inline __attribute__((always_inline))
@@ -76,8 +83,8 @@ static void run(void)
         do {
             uint32_t block = count - at < BLOCK ? count - at : BLOCK;
             before = SYSTICK[2];
-            at += cslearn_push(&encoder, samples + at, block);
-            if (at == count && count < CSLEARN_WINDOW) cslearn_flush(&encoder);
+            at += PUSH(&encoder, samples[at], block);
+            if (at == count && count < ROWS) cslearn_flush(&encoder);
             while ((length = cslearn_take(&encoder, packet)) > 0) {
                 charge(before);
                 host_with(WRITE, packets, (uint32_t)packet, length);
@@ -85,7 +92,7 @@ static void run(void)
             }
             charge(before);
         } while (at < count);
-    } while (count == CSLEARN_WINDOW);
+    } while (count == ROWS);
 
     for (word = stack_bottom; *word == PAINT; word++) {}
     usage.stack_bytes = (uint32_t)(frame - word) * sizeof *word;

@@ -1,8 +1,8 @@
-/* The micro:bit's memory, which the MPS2 board's covers too. Nothing needs data copied or zeroed. */
+/* The micro:bit's flash, which the MPS2 board's covers too. The linker is given RAM_BYTES. Nothing needs data copied or zeroed. */
 MEMORY
 {
     flash (rx) : ORIGIN = 0x00000000, LENGTH = 256K
-    ram (rw) : ORIGIN = 0x20000000, LENGTH = 16K
+    ram (rw) : ORIGIN = 0x20000000, LENGTH = 4M
 }
 
 SECTIONS
@@ -11,5 +11,5 @@ SECTIONS
     .ARM.exidx : { *(.ARM.exidx*) } > flash
     .bss : { *(.bss*) *(COMMON) . = ALIGN(8); } > ram
     stack_bottom = .;
-    stack_top = ORIGIN(ram) + LENGTH(ram);
+    stack_top = ORIGIN(ram) + RAM_BYTES;
 }

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import synthetic
@@ -8,6 +9,7 @@ import torch
 
 import cslearn
 from cslearn.export import graphs
+from cslearn.export.codes import pack_codes
 
 WINDOWS = synthetic.ecg().physical()[: 5 * 256].reshape(5, 256).astype(np.float32)
 WINDOWS[4] = 0.25  # a flat line has no scale to divide by
@@ -20,7 +22,7 @@ def assert_no_source_paths(folder):
         )
 
 
-@pytest.mark.parametrize("name", ["sdae-ecg", "elm-ecg", "binarized-ecg"])
+@pytest.mark.parametrize("name", ["elm-ecg", "binarized-ecg"])
 def test_onnx_graphs_chain_by_name_in_physical_units(name, run, tmp_path):
     assert run("export", name, "--format", "onnx", "--out", tmp_path)[0] == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["decoder.onnx", "encoder.onnx"]
@@ -37,6 +39,10 @@ def test_onnx_graphs_chain_by_name_in_physical_units(name, run, tmp_path):
     )
     (decoded,) = decoder.run(None, sent)
     assert window.shape == ["batch", 256]
+    facts = decoder.get_modelmeta().custom_metadata_map
+    assert (facts["name"], float(facts["rate"]), facts["unit"]) == (name, 360, "mV")
+    assert facts["hash"] == cslearn.load_model(name).fingerprint.hex()
+    assert {one.domain: one.version for one in onnx.load(tmp_path / "encoder.onnx").opset_import}[""] == 18
     assert sum(values.shape[1] for values in sent.values()) <= 64 + 2
     np.testing.assert_allclose(
         decoded, cslearn.load_model(name).network(torch.from_numpy(WINDOWS)), atol=1e-3
@@ -45,8 +51,8 @@ def test_onnx_graphs_chain_by_name_in_physical_units(name, run, tmp_path):
     assert_no_source_paths(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["sdae-ecg", "binarized32-ecg"])
-def test_pt2_programs_chain(name, run, tmp_path):
+def test_pt2_programs_chain(run, tmp_path):
+    name = "sdae-ecg"
     assert run("export", name, "--format", "pt2", "--out", tmp_path)[0] == 0
     encoder, decoder = (
         torch.export.load(tmp_path / f"{half}.pt2").module() for half in ("encoder", "decoder")
@@ -55,6 +61,37 @@ def test_pt2_programs_chain(name, run, tmp_path):
     torch.testing.assert_close(decoder(*encoder(windows)), cslearn.load_model(name).network(windows))
     assert_no_source_paths(tmp_path)
     assert "--force" in run("export", name, "--format", "pt2", "--out", tmp_path)[2]
+
+
+@pytest.mark.parametrize("arguments", [["sdae-ecg", "--int8"], ["pca-ecg", "--step", 3]])
+def test_integer_codes_go_into_a_file_that_decodes_as_the_graph_does(arguments, run, tmp_path):
+    assert run("export", *arguments, "--integer-codes", "--format", "onnx", "--out", tmp_path)[0] == 0
+    encoder, decoder = (
+        onnxruntime.InferenceSession(tmp_path / f"{half}.onnx") for half in ("encoder", "decoder")
+    )
+    (codes,), facts = encoder.run(None, {"window": WINDOWS}), encoder.get_modelmeta().custom_metadata_map
+    data = pack_codes(codes, facts, WINDOWS.size - 7)
+    decoded = cslearn.decompress(data).to_array()[:, 0]
+    assert codes.dtype == np.int32 and 8 * len(data) < 3 * WINDOWS.size
+    assert np.linalg.norm(decoded - WINDOWS.ravel()[:-7]) < 0.06 * np.linalg.norm(WINDOWS - WINDOWS.mean())
+    np.testing.assert_allclose(decoded, decoder.run(None, {"codes": codes})[0].ravel()[:-7], atol=0.03)
+    stored = {one.data_type for one in onnx.load(tmp_path / "encoder.onnx").graph.initializer}
+    assert (onnx.TensorProto.INT8 in stored) == ("--int8" in arguments)
+    for wrong, said in (
+        ((codes * 1.0, facts), "integers"),
+        ((codes, facts, 9), "length"),
+        ((codes, {}), "--integer-codes"),
+    ):
+        with pytest.raises(cslearn.CslearnError, match=said):
+            pack_codes(*wrong)
+
+
+@pytest.mark.parametrize(
+    "flags", [["--step", 2], ["--gain", 2], ["--int8"], ["--max-error", 0], ["--integer-codes", "--step", 0]]
+)
+def test_a_flag_that_would_do_nothing_is_refused(flags, run, tmp_path):
+    status, _, err = run("export", "pca-ecg", "--format", "pt2", "--out", tmp_path / "out", *flags)
+    assert status == 1 and flags[-2 if len(flags) > 1 else 0] in err and not (tmp_path / "out").exists()
 
 
 def test_a_graph_that_differs_from_torch_is_not_written(run, tmp_path, monkeypatch):

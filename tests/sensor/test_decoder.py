@@ -11,7 +11,7 @@ from sensor.streams import decoded, runs, stretches, window_number, without
 from cslearn import CslearnError, StreamDecoder
 from cslearn.export.c.reference import Firmware
 from cslearn.sensor.description import Signal
-from cslearn.sensor.models import training_signal
+from cslearn.sensor.source import training_signal
 
 SEEDS = st.integers(0, 2**32)
 

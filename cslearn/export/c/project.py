@@ -1,4 +1,4 @@
-"""Writing a folder of C: the fixed sources, the model's tables, test vectors and a Makefile."""
+"""Writing a folder of C: the fixed sources, the model's tables, test vectors and build files."""
 
 import re
 from collections.abc import Mapping
@@ -11,18 +11,26 @@ from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import shipped_models
+from cslearn.export.c import frame_tables, tables
 from cslearn.export.c.encoders import Sums
+from cslearn.export.c.frame_reference import FrameFirmware
 from cslearn.export.c.reference import Firmware
-from cslearn.export.c.tables import model_header, model_tables
+from cslearn.export.refusals import refuse_denoising
+from cslearn.methods.neural_sensor.codec import SensorCodec
 from cslearn.runtime.errors import CslearnError, warn
 from cslearn.runtime.output import staged
 from cslearn.sensing.matrices import splitmix64
 from cslearn.sensor.description import Signal
-from cslearn.sensor.framing import MOST_BYTES, OVERHEAD
-from cslearn.sensor.models import sends_packets, training_signal
+from cslearn.sensor.framing import OVERHEAD
+from cslearn.sensor.models import sends_packets
+from cslearn.sensor.source import training_signal
 
 _SOURCES = Path(__file__).parent / "sources"
-_COPIED = ("cslearn.h", "cslearn_internal.h", "cslearn.c", "encode.c", "Makefile")
+_SHARED = ("encode.c", "Makefile", "CMakeLists.txt")
+_API = ("cslearn.h", "cslearn_internal.h", "cslearn.c")
+# They become one file, in this order, so that the compiler can inline across them.
+_FRAME_PARTS = ("coder.c", "wavelet.c", "beats.c", "prediction.c", "exact.c", "rate_control.c", "frame.c")
+FRAME_OPTIONS = ("target", "delay", "refresh", "reliable", "leads", "bits")
 _TAKEN = ("encode", "stddef", "stdint", "stdio", "stdlib", "string")  # names of files that the C needs
 _AMPLE_BITS = 6  # a value; with less room than this the quantiser's noise shows
 
@@ -32,35 +40,89 @@ def export_c(
     folder: Path,
     signal: Mapping[str, Any] | None = None,
     *,
-    packet_bytes: int = MOST_BYTES,
-    extra_bits: float = 0,
     prefix: str = "cslearn",
     force: bool = False,
-) -> Firmware:
-    """Write the encoder's folder. `signal` holds the fields of `Signal` that differ from the training's."""
-    _refuse_unfit(codec)
+    **options: Any,
+) -> Firmware | FrameFirmware:
+    """Write the encoder's folder. `signal` holds the fields of `Signal` that differ from the training's.
+
+    `options` are those of `FrameFirmware` for a `neural-sensor` model, and of `Firmware` for the others.
+    """
     if not re.fullmatch("[a-z][a-z0-9_]*", prefix) or prefix in _TAKEN:
         raise CslearnError(
             f"--prefix {prefix} cannot begin C names. Use small letters and digits, such as ecg."
         )
-    firmware = Firmware(codec, _signal(codec, signal or {}), packet_bytes, extra_bits)
-    room = 8 * (packet_bytes - OVERHEAD) / firmware.encoder.count
+    make = _framed if isinstance(codec, SensorCodec) else _windowed
+    firmware, texts, vectors = make(codec, signal or {}, options)
+    texts |= {name: _source(name) for name in _SHARED}
+    kind = vectors.dtype.name
+    with staged(folder, force=force) as scratch:
+        for name, text in texts.items():
+            text = text.replace("vectors.int16", f"vectors.{kind}").replace("int16 counts", f"{kind} counts")
+            (scratch / _prefixed(name, prefix)).write_text(_prefixed(text, prefix), "ascii", newline="\n")
+        (scratch / "receive.py").write_text(_source("receive.py.in"), "ascii")
+        (scratch / "opening.packet").write_bytes(firmware.opening_packet())
+        (scratch / f"vectors.{kind}").write_bytes(vectors.tobytes())
+        (scratch / "vectors.packets").write_bytes(b"".join(firmware.packets(vectors)))
+    return firmware
+
+
+def _source(name: str) -> str:
+    return (_SOURCES / name).read_text("ascii")
+
+
+def _windowed(
+    codec: Codec, signal: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[Firmware, dict[str, str], NDArray]:
+    _refuse_unfit(codec)
+    for name in options.keys() & FRAME_OPTIONS:
+        raise CslearnError(
+            f"{codec.method} takes no {'target' if name == 'target' else f'--{name}'}. "
+            "Export neural-sensor-ecg or neural-sensor-ppg for that."
+        )
+    firmware = Firmware(codec, _signal(codec, signal), **options)
+    room = 8 * (firmware.packet_bytes - OVERHEAD) / firmware.encoder.count
     if room < _AMPLE_BITS:
         warn(f"A packet has only {room:.1f} bits for each value, so busy windows will be quantised coarsely.")
     front = "cslearn_sums.c" if isinstance(firmware.encoder.transform, Sums) else "cslearn_network.c"
-    texts = {name: (_SOURCES / name).read_text("ascii") for name in _COPIED} | {
-        "cslearn_values.c": (_SOURCES / front).read_text("ascii"),
-        "cslearn_model.h": "\n".join(model_header(firmware)),
-        "cslearn_model.c": "\n".join(model_tables(firmware)),
+    texts = {name: _source(f"windows/{name}") for name in _API} | {
+        "cslearn_values.c": _source(f"windows/{front}"),
+        "cslearn_model.h": "\n".join(tables.model_header(firmware)),
+        "cslearn_model.c": "\n".join(tables.model_tables(firmware)),
     }
-    vectors = vector_counts(firmware.encoder.window)
-    with staged(folder, force=force) as scratch:
-        for name, text in texts.items():
-            (scratch / _prefixed(name, prefix)).write_text(_prefixed(text, prefix), "ascii", newline="\n")
-        (scratch / "opening.packet").write_bytes(firmware.opening_packet())
-        (scratch / "vectors.int16").write_bytes(vectors.tobytes())
-        (scratch / "vectors.packets").write_bytes(b"".join(firmware.packets(vectors)))
-    return firmware
+    return firmware, texts, vector_counts(firmware.window)
+
+
+def _framed(
+    codec: Codec, signal: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[FrameFirmware, dict[str, str], NDArray]:
+    assert isinstance(codec, SensorCodec)
+    if codec.weights is None:
+        raise CslearnError(
+            f"{codec.method} names no weights. Export {codec.method}-ecg or {codec.method}-ppg."
+        )
+    if "extra_bits" in options:
+        raise CslearnError(f"{codec.method} takes no --extra-bits. Give a target, such as --prdn 3.")
+    firmware = FrameFirmware(codec, _signal(codec, signal), **options)
+    texts = {name: _source(f"frames/{name}") for name in (*_API, "cslearn_state.h")} | {
+        "cslearn_values.c": "\n".join(_source(f"frames/{name}") for name in _FRAME_PARTS),
+        "cslearn_model.h": "\n".join(frame_tables.model_header(firmware)),
+        "cslearn_model.c": "\n".join(frame_tables.model_tables(firmware)),
+    }
+    return firmware, texts, frame_vectors(firmware)
+
+
+def frame_vectors(firmware: FrameFirmware) -> NDArray:
+    """Return the test input, `[samples, leads]`: beats with hum and noise, and then `vector_counts`."""
+    _, layout, geometry = firmware.model
+    time, period = np.arange(max(3 * layout.frame, 16 * geometry.length)), geometry.length
+    spike = (600 - 600 * np.abs(time % (period + 3) - period // 3) // geometry.core).clip(0)
+    hum = np.resize(geometry.waves()[0, 0] >> 7, len(time)) if geometry.cycles else 0
+    noise = (splitmix64(1, len(time)) >> np.uint64(61)).astype(np.int64)
+    extremes = vector_counts(layout.frame).astype(np.int64) * 2 ** (layout.bits - 16)
+    counts = np.concatenate([spike + hum + noise, extremes + (extremes > 0) * (2 ** (layout.bits - 16) - 1)])
+    leads = [np.roll(counts, lead // 2) >> lead % 3 for lead in range(layout.leads)]
+    return np.stack(leads, 1).astype("<i2" if layout.bits == 16 else "<i4")
 
 
 def vector_counts(window: int) -> NDArray[np.int16]:
@@ -80,11 +142,16 @@ def _prefixed(text: str, prefix: str) -> str:
 
 
 def _refuse_unfit(codec: Codec) -> None:
+    refuse_denoising(codec)
     if not sends_packets(codec):
-        shipped = [name for name in shipped_models() if re.fullmatch(r"(binarized|sdae|elm)\d*-\w+", name)]
+        shipped = [
+            name
+            for name in shipped_models()
+            if re.fullmatch(r"(neural-sensor|binarized|sdae|elm)\d*-\w+", name)
+        ]
         raise CslearnError(
             f"{codec.method} cannot be exported as C as it stands. These can: {', '.join(shipped)}; your own "
-            "binarized, sdae and elm models; and omp, bsbl, ksvd-ecg and the other classical codecs but "
+            "models of those methods; and omp, bsbl, ksvd-ecg and the other classical codecs but "
             "csp-pdw, with matrix=bernoulli or matrix=sparse."
         )
     details = codec.settings.get("details")

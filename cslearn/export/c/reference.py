@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 from cslearn.codecs.base import Codec
 from cslearn.export.c.encoders import IntegerEncoder
 from cslearn.export.c.fixed_point import Integers, shrink
+from cslearn.export.c.gaps import drawn_session, gap_edges
 from cslearn.runtime.errors import CslearnError
 from cslearn.sensor.description import Signal
 from cslearn.sensor.framing import MOST_BYTES, OVERHEAD, Kind, Packet
-from cslearn.sensor.models import Source, describe_stream, training_signal
+from cslearn.sensor.models import describe_stream, packet_model
 from cslearn.sensor.payload import HEAD_BITS, MEAN_FRACTION_BITS, STEP_INDEX_BITS, STEPS_AN_OCTAVE, Payload
-from cslearn.sensor.window_body import LONGEST_HEAD, MOST_GAPS, UNFILLED, Window
+from cslearn.sensor.source import training_signal
+from cslearn.sensor.window_body import LONGEST_HEAD, UNFILLED, Window
 
 DESCRIPTION_PERIOD = 64  # windows; a receiver that missed the opening packet waits no longer than this
 _COARSEST = 2**STEP_INDEX_BITS - 1
 _FEWEST_BITS = 3  # a value; with fewer a packet holds little but the mean
 _MOST_EXTRA_BITS = 4  # either way; with fewer, the step could pass the coarsest step index
-_SESSION_MIXER = 0x9E3779B1
 _ZEROS_BITS = 16  # more than the Rice code spends on zeros before it has come down to a bit for each
 
 
@@ -34,9 +35,9 @@ class Firmware:
             raise CslearnError(f"--extra-bits goes up to ±{_MOST_EXTRA_BITS}, not {extra_bits:g}.")
         self.description = described = describe_stream(codec, signal)
         self.encoder = IntegerEncoder.of(
-            Source.of(described, codec).model, training_signal(codec), extra_bits
+            packet_model(codec, described.setup), training_signal(codec), extra_bits
         )
-        self.packet_bytes = packet_bytes
+        self.window, self.packet_bytes = self.encoder.window, packet_bytes
         values = LONGEST_HEAD + math.ceil((HEAD_BITS + _ZEROS_BITS + _FEWEST_BITS * self.encoder.count) / 8)
         closing = UNFILLED.size + len(bytes(described))
         least = OVERHEAD + max(values, closing)
@@ -50,6 +51,9 @@ class Firmware:
         if not least <= packet_bytes <= MOST_BYTES:
             raise CslearnError(f"--packet-bytes must be from {least} to {MOST_BYTES}, not {packet_bytes}.")
 
+    def __str__(self) -> str:
+        return f"{self.window} samples to a packet of {self.packet_bytes} bytes at most"
+
     def packets(self, counts: ArrayLike, session: int = 0, missing: ArrayLike = False) -> Iterator[bytes]:
         """Yield the packets for int16 counts that are pushed and then flushed. `missing` flags samples."""
         samples, size = np.asarray(counts, np.int64), self.encoder.window
@@ -59,7 +63,7 @@ class Firmware:
         for sequence, start in enumerate(range(0, len(samples), size)):
             window, filled = _bridged(samples[start : start + size], absent[start : start + size])
             if not sequence and not session and not window.blank:
-                session = _drawn_session(filled)
+                session = drawn_session(filled)
             if sequence % DESCRIPTION_PERIOD == 0:
                 yield self.opening_packet(session, sequence)
             body = head = window.head(size)
@@ -94,19 +98,10 @@ class Firmware:
 
 def _bridged(samples: Integers, missing: NDArray[np.bool_]) -> tuple[Window, Integers]:
     """Find a window's gaps, and draw a line across each."""
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).tolist()
-    del edges[2 * MOST_GAPS - 1 : -1]  # the last gap swallows those that there is no room for
-    window, filled = Window(len(samples), tuple(edges)), samples.copy()
+    window, filled = Window(len(samples), gap_edges(missing)), samples.copy()
     for start, stop, present in window.pieces():
         if not present and not window.blank:
             before = samples[start - 1 if start else stop]
             after, parts = samples[stop] if stop < len(samples) else before, stop - start + 1
             filled[start:stop] = before + (after - before) * np.arange(1, parts) // parts
     return window, filled
-
-
-def _drawn_session(samples: Integers) -> int:
-    mixed = 0
-    for sample in samples.tolist():
-        mixed = (mixed + sample % 2**16) * _SESSION_MIXER % 2**32
-    return mixed >> 24

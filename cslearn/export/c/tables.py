@@ -1,37 +1,29 @@
 """A model's sizes and tables as lines of C."""
 
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cslearn.export.c.encoders import Network, Sums
 from cslearn.export.c.fixed_point import Dense
+from cslearn.export.c.lines import array, banner, header
 from cslearn.export.c.reference import Firmware
 
 _GROUP = 16  # samples that one word of the matrix covers
 _UNROLLED = 8  # columns that cslearn_multiply takes at a time
-_LINE = 108
-
-
-def _banner(firmware: Firmware) -> str:
-    described = firmware.description
-    weights = f", weights {described.fingerprint.hex()}" if described.fingerprint else ""
-    return f"/* Written by cslearn export: {described.method}{weights}. Export again rather than edit. */"
 
 
 def model_header(firmware: Firmware) -> Iterator[str]:
     encoder, transform = firmware.encoder, firmware.encoder.transform
     sizes: dict[str, object] = {
         "WINDOW": encoder.window,
+        "LEADS": 1,
+        "BITS": 16,
         "PACKET_BYTES": firmware.packet_bytes,
         "VALUES": encoder.count,
         "FINEST": encoder.finest,
         "TAIL": encoder.tail,
         "TAIL_STEPS": f"{encoder.tail_steps}L",
-        "DESCRIPTION_BYTES": len(bytes(firmware.description)),
-        "TAG": f"0x{firmware.description.tag:08X}UL",
         "SCALED": int(isinstance(transform, Network)),
         "RAGGED": int(any(dense.weights.shape[1] % _UNROLLED for dense in transform.matrices())),
         "WHITENED": int(transform.whitening is not None),
@@ -41,46 +33,39 @@ def model_header(firmware: Firmware) -> Iterator[str]:
     else:
         sizes |= {"TAPS": len(transform.taps), "THRESHOLD": f"{transform.threshold}L"}
         sizes["LAYERS"] = len(transform.layers)
-    yield from (_banner(firmware), "#ifndef CSLEARN_MODEL_H", "#define CSLEARN_MODEL_H", "")
-    yield from (f"#define CSLEARN_{name} {value}" for name, value in sizes.items())
-    yield from ("", "#endif", "")
+    return header(firmware.description, sizes)
 
 
 def model_tables(firmware: Firmware) -> Iterator[str]:
     transform = firmware.encoder.transform
-    yield from (_banner(firmware), '#include "cslearn_internal.h"', "")
-    yield _array("const uint8_t cslearn_description", np.frombuffer(bytes(firmware.description), np.uint8))
+    yield from (banner(firmware.description), '#include "cslearn_internal.h"', "")
+    yield array("const uint8_t cslearn_description", np.frombuffer(bytes(firmware.description), np.uint8))
     if transform.whitening:
         yield from _dense("whitening", transform.whitening)
         yield f"const cslearn_matrix cslearn_whitening = {_matrix('whitening', transform.whitening)};\n"
     if isinstance(transform, Sums):
         ones = np.pad(transform.matrix > 0, ((0, 0), (0, -firmware.encoder.window % _GROUP)))
         words = ones.reshape(len(ones), -1, _GROUP) @ (1 << np.arange(_GROUP))
-        yield _array("const uint16_t cslearn_ones", words.T)
+        yield array("const uint16_t cslearn_ones", words.T)
         return
-    yield _array("const uint16_t cslearn_delays", transform.delays)
-    yield _array("const int32_t cslearn_taps", transform.taps)
-    yield _array("const int32_t cslearn_centre", transform.centre)
+    yield array("const uint16_t cslearn_delays", transform.delays)
+    yield array("const int32_t cslearn_taps", transform.taps)
+    yield array("const int32_t cslearn_centre", transform.centre)
     entries = []
     for number, layer in enumerate(transform.layers):
         name = f"layer{number}"
         yield from _dense(name, layer.dense)
-        yield _array(f"static const int32_t {name}_bias", layer.bias)
-        yield _array(f"static const int32_t {name}_activation", layer.activation.table)
+        yield array(f"static const int32_t {name}_bias", layer.bias)
+        yield array(f"static const int32_t {name}_activation", layer.activation.table)
         entries.append(f"    {{{_matrix(name, layer.dense)}, {name}_bias, {name}_activation}},")
     yield from ("const cslearn_layer cslearn_layers[] = {", *entries, "};", "")
 
 
 def _dense(name: str, dense: Dense) -> Iterator[str]:
-    yield _array(f"static const cslearn_weight {name}_weights", dense.weights)
-    yield _array(f"static const uint8_t {name}_shifts", dense.shifts)
+    yield array(f"static const cslearn_weight {name}_weights", dense.weights)
+    yield array(f"static const uint8_t {name}_shifts", dense.shifts)
 
 
 def _matrix(name: str, dense: Dense) -> str:
     rows, columns = dense.weights.shape
     return f"{{{rows}, {columns}, {name}_weights, {name}_shifts}}"
-
-
-def _array(declaration: str, values: NDArray) -> str:
-    lines = textwrap.wrap(", ".join(map(str, values.ravel().tolist())), _LINE - 4)
-    return "".join([f"{declaration}[{values.size}] = {{\n", *(f"    {line}\n" for line in lines), "};\n"])

@@ -2,7 +2,7 @@
 CFLAGS ?= -O2 -std=c99 -Wall -Wextra -pedantic
 SOURCES = encode.c cslearn.c cslearn_values.c cslearn_model.c
 
-encode: $(SOURCES) cslearn.h cslearn_internal.h cslearn_model.h
+encode: $(SOURCES) $(wildcard cslearn*.h)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(SOURCES)
 
 # vectors.packets is what the Python reference makes of vectors.int16.

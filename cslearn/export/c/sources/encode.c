@@ -1,11 +1,19 @@
-/* The encoder on a computer: little-endian int16 counts on standard input, packets on standard output. */
+/* The encoder on a computer: little-endian int16 counts on standard input, with any leads interleaved, and
+ * packets on standard output. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "cslearn.h"
 
-#define NO_COUNT (INT16_MAX + 1L)
+#if CSLEARN_BITS > 16
+typedef int32_t count;
+#define PUSH cslearn_push32
+#else
+typedef int16_t count;
+#define PUSH cslearn_push
+#endif
+#define HALF (1LL << (8 * sizeof(count) - 1))
 
 static cslearn_encoder encoder;
 
@@ -21,12 +29,12 @@ static void usage(void)
          "Samples that equal COUNT, such as WFDB's -32768, are sent as missing.");
 }
 
-static long number(const char *text, long least, long most)
+static long long number(const char *text, long long least, long long most)
 {
     char *rest;
-    long value;
+    long long value;
     if (!text) usage();
-    value = strtol(text, &rest, 10);
+    value = strtoll(text, &rest, 10);
     if (rest == text || *rest || value < least || value > most) usage();
     return value;
 }
@@ -46,25 +54,33 @@ static void send_packets(void)
 
 int main(int argc, char **argv)
 {
-    long session = 0, missing = NO_COUNT;
-    int low, high = 0;
+    long long session = 0, missing = HALF;
+    unsigned char bytes[CSLEARN_LEADS][sizeof(count)];
+    size_t got;
     for (int i = 1; i < argc; i += 2) {
         if (strcmp(argv[i], "--session") == 0)
             session = number(argv[i + 1], 0, UINT8_MAX);
         else if (strcmp(argv[i], "--missing") == 0)
-            missing = number(argv[i + 1], INT16_MIN, INT16_MAX);
+            missing = number(argv[i + 1], -HALF, HALF - 1);
         else
             usage();
     }
     cslearn_init(&encoder, (uint8_t)session);
-    while ((low = getchar()) != EOF && (high = getchar()) != EOF) {
-        int16_t sample = (int16_t)(low + 256L * (high < 128 ? high : high - 256));
-        cslearn_push(&encoder, sample == missing ? NULL : &sample, 1);
+    while ((got = fread(bytes, 1, sizeof bytes, stdin)) == sizeof bytes) {
+        count samples[CSLEARN_LEADS];
+        int present = 1;
+        for (unsigned lead = 0; lead < CSLEARN_LEADS; lead++) {
+            long long value = 0;
+            for (size_t byte = sizeof(count); byte-- > 0;) value = 256 * value + bytes[lead][byte];
+            samples[lead] = (count)(value < HALF ? value : value - 2 * HALF);
+            present &= samples[lead] != missing;
+        }
+        PUSH(&encoder, present ? samples : NULL, 1);
         send_packets();
     }
     cslearn_flush(&encoder);
     send_packets();
     if (ferror(stdin)) fail("encode: standard input could not be read to its end.");
-    if (high == EOF) fail("encode: the input ends inside a sample. Give little-endian int16 counts.");
+    if (got > 0) fail("encode: the input ends inside a sample. Give little-endian int16 counts.");
     return EXIT_SUCCESS;
 }

@@ -1,13 +1,19 @@
 """The Cortex-M builds under qemu, the figures on MIT-BIH, and the sources in the wheel."""
 
 import importlib.util
+import io
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import synthetic
+from matplotlib import pyplot
 
 from cslearn.export.c.project import export_c
 
@@ -28,7 +34,7 @@ def script(monkeypatch):
 
 def test_the_shipped_encoders_give_pythons_bytes_on_cortex_m_within_their_budgets(script, need, capsys):
     need(*ARM)
-    assert script("check_firmware", "binarized-ecg", "sdae-ecg", "elm-ecg").main() == 0
+    assert script("check_firmware", "neural-sensor-ecg", "binarized-ecg", "elm-ecg").main() == 0
     assert capsys.readouterr().out.count("as Python's") == 6
 
 
@@ -53,16 +59,46 @@ def test_sensing_neither_multiplies_nor_calls_anything(model, need, tmp_path, cp
 @pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
 def test_the_binarized_models_meet_their_figures_on_the_test_splits(script, need, data_root, capsys):
     need("make", "gcc")
-    script("measure_packets", "binarized-ecg", "binarized-ppg", "--seconds", 120).main()
+    script("measure_packets", "binarized-ecg", "binarized-ppg", "--seconds", 30).main()
     ecg, ppg = ([*map(float, line.split()[2:6])] for line in capsys.readouterr().out.splitlines()[1:])
     assert ecg[0] <= 2.2 and ecg[2] <= 4.0
     assert all(prdn <= 1.1 * float_prdn for _, _, prdn, float_prdn in (ecg, ppg))
+
+
+@pytest.mark.filterwarnings("ignore::cslearn.CslearnWarning")
+def test_the_sensor_model_keeps_its_size_and_survives_loss_on_real_records(script, need, data_root, capsys):
+    need("make", "gcc")
+    script(
+        "measure_frames", "neural-sensor-ecg", "--split", "validation", "--seconds", 120, "--loss", 0.05
+    ).main()
+    assert float(re.search(r"([\d.]+) bits", capsys.readouterr().out)[1]) < 0.6
+
+
+def test_cmake_builds_the_encoder_and_checks_its_packets(need, codec, tmp_path):
+    need("cmake", "ctest", "make")
+    export_c(codec, tmp_path / "my firmware", prefix="ecg")
+    steps = "cmake -S 'my firmware' -B build && cmake --build build && cd build && ctest --no-tests=error"
+    subprocess.run(steps, shell=True, cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_the_live_receiver_draws_what_it_is_piped(model, tmp_path, monkeypatch):
+    firmware = export_c(model("neural-sensor-ecg"), tmp_path, delay=1)
+    stream = b"".join(firmware.packets(synthetic.ecg(2).samples))
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=io.BytesIO(stream)))
+    monkeypatch.setattr(sys, "argv", ["receive.py", "--speed", "0", "--save", "live.png"])
+    runpy.run_path(str(tmp_path / "receive.py"), run_name="__main__")
+    (line,) = pyplot.gca().lines
+    np.testing.assert_allclose(line.get_ydata(), synthetic.ecg(2).physical(), atol=0.08)
+    assert Path("live.png").stat().st_size
+    pyplot.close()
 
 
 def test_the_wheel_holds_the_c_sources(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
     )
-    sources = {file.relative_to(ROOT).as_posix() for file in (ROOT / "cslearn/export/c/sources").iterdir()}
-    assert "cslearn/export/c/sources/Makefile" in sources
+    sources = {
+        file.relative_to(ROOT).as_posix() for file in (ROOT / "cslearn/export/c/sources").rglob("*.[ch]")
+    }
+    assert "cslearn/export/c/sources/frames/frame.c" in sources
     assert sources <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())

@@ -1,5 +1,6 @@
 /* Calls the API as its arguments say, with samples from standard input and packets to standard output:
- * pN pushes N samples, mN pushes N missing ones, f flushes, iN starts session N, sN jumps to window N. */
+ * pN pushes N samples, mN pushes N missing ones, f flushes, iN starts session N, sN jumps to window N.
+ * For frames: eN, tN and qN set a largest error, a tolerance and a PRDN, and r refreshes. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -25,6 +26,12 @@ int main(int argc, char **argv)
         if (step == 'i') cslearn_init(&encoder, (uint8_t)number);
         if (step == 's') encoder.sequence = (uint32_t)number;
         if (step == 'f') cslearn_flush(&encoder);
+#ifdef CSLEARN_PROMISE
+        if (step == 'e') cslearn_set_target(&encoder, CSLEARN_MAX_ERROR, (uint32_t)number);
+        if (step == 't') cslearn_set_target(&encoder, CSLEARN_TOLERANCE, (uint32_t)number);
+        if (step == 'q') cslearn_set_target(&encoder, CSLEARN_PRDN, (uint32_t)number);
+        if (step == 'r') cslearn_refresh(&encoder);
+#endif
         while ((step == 'p' || step == 'm') && number > 0) {
             size_t taken = cslearn_push(&encoder, step == 'p' ? next : NULL, number);
             if (step == 'p') next += taken;

@@ -15,8 +15,9 @@ from cslearn.export.c.reference import Firmware
 from cslearn.sensor.description import Signal
 from cslearn.sensor.framing import Kind, Packet
 
-GOLDEN = Path(__file__).parent / "golden"
+GOLDEN = Path(__file__).parents[1] / "sensor/golden"
 MODEL = GOLDEN / "binarized.safetensors"
+SENSOR = "neural-sensor-ecg"
 
 
 @pytest.fixture
@@ -55,6 +56,11 @@ def test_a_shipped_model_goes_to_the_sensor_and_back_with_no_options(through, co
     channel = through(counts, ["binarized-ecg"])
     assert (channel.rate, channel.gain, channel.offset, len(channel)) == (360, 200, 1024, len(counts))
     assert prdn(counts, channel.samples) < 5
+
+
+def test_a_tolerance_goes_to_the_sensor_and_holds_in_the_file(through, counts):
+    channel = through(counts, [SENSOR, "--tolerance", "50uV", "--delay", 2, "--prefix", "ecg"])
+    assert 0 < np.abs(channel.samples - counts).max() <= 10
 
 
 def test_a_training_run_goes_to_a_sensor_of_another_rate_gain_and_offset(through, tmp_path):
@@ -96,6 +102,20 @@ def test_a_classical_stream_names_its_own_decoder(through, counts, export):
         ([MODEL, "--extra-bits", 5], "up to ±4"),
         ([MODEL, "--name", "x" * 240], "Shorten"),
         ([MODEL, "--prefix", "../x"], "--prefix"),
+        ([MODEL, "--prdn", 5], "neural-sensor-ecg"),
+        ([MODEL, "--delay", 5], "no --delay"),
+        ([MODEL, "--int8"], "--format onnx"),
+        (["neural-sensor"], "neural-sensor-ppg"),
+        ([SENSOR, "--delay", 0.05], "--delay 0.089 or more"),
+        ([SENSOR, "--delay", "nan"], "too short"),
+        ([SENSOR, "--refresh", 1], "Give 4 or more"),
+        ([SENSOR, "--packet-bytes", 12], "from 16"),
+        ([SENSOR, "--cr", 10], "--prdn"),
+        ([SENSOR, "--extra-bits", 1], "target"),
+        ([SENSOR, "--bits", 32], "up to 24"),
+        ([SENSOR, "--leads", 0], "from 1 to 16"),
+        ([SENSOR, "--leads", 3, "--name", "I,II"], "one for each"),
+        (["neural-sensor-ppg", "--tolerance", "50uV"], "bare number"),
     ],
 )
 def test_what_cannot_be_exported_says_why_and_writes_nothing(run, tmp_path, arguments, said):
