@@ -26,4 +26,5 @@ steps: 600  # batches an epoch
 epochs: 10
 
 training_only: [size, excerpts, pool, seconds, strips, together, altered, also, also_share, noise]
-fine_tuning: {learning_rate: 0.002, altered: 0.0, strips: 0.3, excerpts: 20}  # the defaults under weights=
+# The defaults under weights=.
+fine_tuning: {learning_rate: 0.001, altered: 0.0, strips: 0.3, excerpts: 12, steps: 300, epochs: 6}
