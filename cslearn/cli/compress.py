@@ -5,6 +5,7 @@ A second run on a folder skips what is done.
 
   cslearn compress 100.hea 100.csl
   cslearn compress holter.edf holter.csl --tolerance 50uV
+  cslearn compress sensor.packets sensor.csl
   cslearn compress recordings/ archive/
   cslearn compress s3://ward/edf s3://ward/csl --scheduler tcp://127.0.0.1:8786
 """
@@ -15,7 +16,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
-from cslearn.cli import batch, folders, options, targets
+from cslearn.cli import batch, captures, folders, options, targets
 from cslearn.codecs import verification
 from cslearn.codecs.base import Codec
 from cslearn.codecs.convert import decoder_finder
@@ -75,7 +76,12 @@ def _codec(run: uuid.UUID, model: str | None, *settings: str) -> Codec:
 def _compress(
     args: argparse.Namespace, target: Target, run: uuid.UUID, resume: bool, source: Location, output: Location
 ) -> batch.Done:
-    recording, codec = folders.read(source, args), _codec(run, args.model, *args.set)
+    try:
+        recording, codec = folders.read(source, args), _codec(run, args.model, *args.set)
+    except CslearnError:
+        if stored := captures.store(args, source, output):
+            return stored
+        raise
     samples = sum(len(channel) for channel in recording.channels)
     if resume and output.is_file():
         size = _check_earlier(output, recording, codec, target)

@@ -69,7 +69,7 @@ def test_each_file_reads_rightly_and_survives_lossless_compression(recordings):
 @pytest.mark.parametrize("suffix", [".hea", ".edf", ".bdf", ".csv", ".npy"])
 def test_each_format_keeps_each_file_or_says_what_it_cannot(recordings, suffix, tmp_path):
     for number, (path, whole) in enumerate(recordings.items()):
-        recording = whole.cut(0, 10) if suffix in (".csv", ".npy") else whole
+        recording = whole.cut(0, 10) if suffix in (".csv", ".npy") else whole.with_original(None)
         rates, output = {channel.rate for channel in recording.channels}, tmp_path / f"{number}{suffix}"
         edf = suffix in (".edf", ".bdf")
         if (not rates and not edf) or (len(rates) > 1 and suffix in (".csv", ".npy")):
