@@ -3,7 +3,7 @@
 import argparse
 
 from cslearn.cli import batch, options, targets
-from cslearn.codecs.registry import DEFAULT_METHOD, load_model
+from cslearn.codecs.registry import load_model
 from cslearn.formats.kinds import READERS
 from cslearn.formats.mapped import map_file
 from cslearn.formats.options import ReadOptions
@@ -19,7 +19,7 @@ def store(args: argparse.Namespace, source: Location, output: Location) -> batch
     from cslearn.sensor.capture import holds_packets, store_capture
 
     packets = memoryview(map_file(source)[:])
-    codec = None if args.model == DEFAULT_METHOD else load_model(args.model)
+    codec = None if args.model is None else load_model(args.model)
     if not holds_packets(packets, codec):
         return None
     if not targets.from_arguments(args).empty or args.set or options.reading(args) != ReadOptions():
