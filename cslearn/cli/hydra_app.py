@@ -20,7 +20,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from cslearn.runtime.config_files import missing_extra
 from cslearn.runtime.errors import CslearnError, suggest, warn
-from cslearn.runtime.overrides import interpolated_keys, is_override, key_of, refuse_unread, resolved
+from cslearn.runtime.overrides import (
+    interpolated_keys,
+    is_group,
+    is_override,
+    key_of,
+    refuse_unread,
+    resolved,
+)
 from cslearn.runtime.resources import CONF, conf_folders
 
 Task = Callable[[dict[str, Any], Path], Any]
@@ -114,7 +121,7 @@ def _plain(config_name: str, composed: DictConfig, overrides: Sequence[str]) -> 
 
         return prepared(composed, overrides)
     config, used = resolved(composed), interpolated_keys(composed)
-    added = {key_of(one) for one in overrides if one.startswith("+") and not _is_group(key_of(one))}
+    added = {key_of(one) for one in overrides if one.startswith("+") and not is_group(key_of(one))}
     added = {key for key in added if not key.startswith("model.")}
     if added and str(config.get("task")).startswith("cslearn."):  # a user's own task may read any key
         usual: Any = OmegaConf.to_container(
@@ -125,10 +132,6 @@ def _plain(config_name: str, composed: DictConfig, overrides: Sequence[str]) -> 
     for key in {"data.window", "data.batch_size"} & set(map(key_of, overrides)) - used:
         raise CslearnError(f"{key} is a setting of training. A codec's own is model.{key[len('data.') :]}.")
     return config
-
-
-def _is_group(key: str) -> bool:
-    return any((folder / key.partition("@")[0]).is_dir() for folder in conf_folders())
 
 
 def _search_path() -> list[str]:
@@ -143,7 +146,7 @@ def _quoted(text: str) -> str:
 def _for_hydra(config_name: str, overrides: Iterable[str], sweeping: bool) -> list[str]:
     spelled = []
     for override in overrides:
-        if not isinstance(override, str) or not is_override(override):
+        if not isinstance(override, str) or not is_override(override) or not key_of(override):
             raise CslearnError(f"{override} is not an override. Write KEY=VALUE, such as data=mitdb.")
         spelled += _train_spelling(override) if config_name == "train" else [override]
     return [_quote(override, sweeping) for override in spelled]
@@ -197,7 +200,10 @@ def _explained(error: Exception, config_name: str, overrides: Sequence[str]) -> 
         return extra
     if isinstance(error, MissingConfigException) and error.options:
         group, _, choice = str(error.missing_cfg_file).rpartition("/")
-        return CslearnError(f"There is no {group}={choice}. {suggest(choice, error.options)}")
+        return CslearnError(
+            f"There is no {group}={choice}. {suggest(choice, error.options)} "
+            "For one of your own, pass --config-dir."
+        )
     if unknown := re.search(r"Could not override '([^']+)'", text):
         return CslearnError(
             f"There is no setting {unknown[1]}. {_nearest(unknown[1], config_name, overrides)}"
@@ -208,7 +214,7 @@ def _explained(error: Exception, config_name: str, overrides: Sequence[str]) -> 
 
 
 def _nearest(key: str, config_name: str, overrides: Sequence[str]) -> str:
-    groups = [override for override in overrides if _is_group(key_of(override))]
+    groups = [override for override in overrides if is_group(key_of(override))]
     parent = key.rpartition(".")[0]
     try:
         config = _compose(config_name, [override.split(",")[0] for override in groups])

@@ -79,8 +79,8 @@ def _run(config: dict[str, Any], run_dir: Path, given: Sequence[str] | None) -> 
     from cslearn.codecs.model_file import MODEL
     from cslearn.evaluation.choices import checked_seconds
     from cslearn.evaluation.run_scores import score_run
-    from cslearn.runtime.resources import conf_folders
     from cslearn.training import run as training
+    from cslearn.training.reporting import config_dir_flags
     from cslearn.training.run_folder import new_folder
     from cslearn.training.stored_run import refuse_untrusted
 
@@ -97,13 +97,14 @@ def _run(config: dict[str, Any], run_dir: Path, given: Sequence[str] | None) -> 
         trained = training.train({**config, "run_dir": str(folder)}, folder)
         if trained is None:
             return None
-        scorer = None
         if trained.module.settings.get("denoise"):
-            from cslearn.experiments.denoising import denoising_scores as scorer
-        metrics = score_run(trained, config, folder, scorer)
+            from cslearn.experiments.denoising import denoising_scores
+
+            metrics = score_run(trained, config, folder, denoising_scores)
+        else:
+            metrics = score_run(trained, config, folder)
     model = shlex.quote(str(folder / MODEL))
-    own = "".join(f" --config-dir {shlex.quote(str(one))}" for one in conf_folders()[1:])
-    print(f"\nModel:  {model}\nUse:    cslearn compress IN OUT.csl --model {model}{own}")
+    print(f"\nModel:  {model}\nUse:    cslearn compress IN OUT.csl --model {model}{config_dir_flags()}")
     if any(folder.glob("events.out.tfevents.*")):
         print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
     return Run(folder / MODEL, metrics, folder)

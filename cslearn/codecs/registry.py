@@ -44,8 +44,18 @@ def method_config(method: str) -> dict[str, Any]:
             "For one of your own, pass --config-dir or set CSLEARN_CONF."
         )
     config = read_config(choices[method])
-    base = read_config(CONF / "base/network.yaml") if "network" in config else {}
+    base = read_config(CONF / "base/network.yaml") if "network" in config else _from_original(config)
+    if "training_only" in base and "drive" in config:
+        config.pop("gain", None)  # inherited, under the newer name
     return {"name": method, **base, **config}
+
+
+def _from_original(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a user's copy of a built-in method's file may lack: how that method is fine-tuned."""
+    package, _, name = str(config.get("codec")).rpartition(".")
+    path = CONF / "model" / f"{name.removesuffix('Codec').lower()}.yaml"
+    original = read_config(path) if package.startswith("cslearn.") and path.is_file() else {}
+    return {key: original[key] for key in ("training_only", "fine_tuning") if key in original}
 
 
 def method_settings(method: str) -> dict[str, Any]:
@@ -81,6 +91,9 @@ def load_weights(model: str | os.PathLike[str]) -> ModelFile:
             warn(f"The last run in {model} left no model, so the one before it is used.")
             path = earlier[-1]
     if not path.is_file():
+        if str(model) in methods():
+            own = [name for name in shipped if name.rpartition("-")[0] == model]
+            raise CslearnError(f"{model} is a method, and no weights. Give {' or '.join([*own, 'a run'])}.")
         raise CslearnError(
             f"There is no model or file {model}. {suggest(str(model), [*methods(), *shipped])}"
         )

@@ -8,6 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from cslearn.runtime.errors import CslearnError, suggest
+from cslearn.runtime.resources import conf_folders
 
 
 def is_override(argument: str) -> bool:
@@ -16,6 +17,11 @@ def is_override(argument: str) -> bool:
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def is_group(key: str) -> bool:
+    """Whether the key chooses a file of a config folder, and so sets no value."""
+    return any((folder / key.partition("@")[0]).is_dir() for folder in conf_folders())
 
 
 def resolved(config: DictConfig) -> Any:

@@ -41,6 +41,11 @@ class TrainableModule(pl.LightningModule, ABC):
     needs_float64: ClassVar[bool] = False  # which Apple's MPS lacks
     validation_samples: ClassVar[int] = 2**16  # how many go through real bytes, a few times in a run
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "closing_target" in vars(cls):  # its earlier name
+            cls.test_target = vars(cls)["closing_target"]
+
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__()
         self.settings = dict(settings)

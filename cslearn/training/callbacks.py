@@ -80,10 +80,7 @@ class KeepProgress(Checkpoint):
             return
         score = float(trainer.callback_metrics[pl_module.monitor])
         if trainer.sanity_checking:
-            if self.start and trainer.ckpt_path and score < self.score == math.inf:  # resumed on other data
-                self.score = score
-                self._keep(trainer, pl_module)
-            elif self.start and not trainer.ckpt_path and math.isfinite(score):
+            if self.start and not trainer.ckpt_path and math.isfinite(score):
                 self.score = self.score_before = score
                 self._keep(trainer, pl_module, self.start)
                 log_now(trainer, {pl_module.monitor: score})

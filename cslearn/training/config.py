@@ -10,7 +10,8 @@ from cslearn.codecs.settings import renamed
 from cslearn.runtime.config_files import read_config
 from cslearn.runtime.errors import CslearnError, warn
 from cslearn.runtime.overrides import interpolated_keys, key_of, refuse_unread, resolved
-from cslearn.runtime.resources import CONF
+from cslearn.runtime.resources import CONF, config_files
+from cslearn.training.gradient import USUAL_CHOICES
 from cslearn.training.instantiate import group_config
 from cslearn.training.settings import training_settings
 
@@ -23,7 +24,7 @@ TWINS = (
     ("model.window", "data.window"),
     ("model.batch_size", "data.batch_size"),
 )
-_USUAL: dict[str, Any] = {"optimizer": "adam", "scheduler": "cosine", "loss": {}, "augment": {}}
+_USUAL: dict[str, Any] = {**USUAL_CHOICES, "loss": {}, "augment": {}}
 _NOT_IN_TRAINING = {
     "data.signal": "`cslearn evaluate` and `identify` read it",
     "model.name": "write model=NAME",
@@ -79,15 +80,21 @@ def _model(
         raise CslearnError(
             f"weights={composed.weights} is a model of {method}, not of {named}. Leave out model=."
         )
-    model = renamed(model, usual)
+    # Of a setting's two names, the one that was typed comes last, and wins.
+    model = renamed(dict(sorted(model.items(), key=lambda item: f"model.{item[0]}" in given)), usual)
     asked = renamed(
         {key[len("model.") :].split(".")[0]: None for key in given if key.startswith("model.")}, usual
     )
+    # An experiment may ask for a default of the method that is not the default of fine-tuning.
+    experiment = config_files("experiment").get(given.get("experiment", ""))
+    stated = {*asked, *renamed((read_config(experiment).get("model") or {}) if experiment else {}, usual)}
     changes = {
-        key: value for key, value in model.items() if key in asked or key not in usual or value != usual[key]
+        key: value for key, value in model.items() if key in stated or key not in usual or value != usual[key]
     }
     for key in DESCRIPTIVE:
-        if key != "module" and (key in asked or (key in changes and key in ("codec", "network"))):
+        if key != "module" and (
+            key in asked or (key in ("codec", "network") and model.get(key, usual.get(key)) != usual.get(key))
+        ):
             raise CslearnError(
                 f"model.{key} cannot be overridden, since a model file finds it by its method's name. "
                 "Write a file of your own in conf/model: see docs/adding-a-method.md."

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
-from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.errors import CslearnError, suggest, warn
 from cslearn.training.base import TrainableModule
 from cslearn.training.instantiate import TARGET, group_config, instantiate, make_callable, target_of
 from cslearn.training.trust import untrusted_classes
@@ -16,6 +16,7 @@ from cslearn.training.trust import untrusted_classes
 Groups = list[tuple[Iterable[nn.Parameter], float]]
 
 RECIPE = ("optimizer", "scheduler", "loss", "augment", "compile")
+USUAL_CHOICES = {"optimizer": "adam", "scheduler": "cosine"}
 
 
 class GradientDescentModule(TrainableModule):
@@ -32,8 +33,7 @@ class GradientDescentModule(TrainableModule):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
         self.recipe: dict[str, Any] = {
-            "optimizer": group_config("optimizer", "adam"),
-            "scheduler": group_config("scheduler", "cosine"),
+            **{group: group_config(group, choice) for group, choice in USUAL_CHOICES.items()},
             "loss": {},
             "augment": {},
             "compile": False,
@@ -42,7 +42,7 @@ class GradientDescentModule(TrainableModule):
         self.augment: Callable[[Tensor], Tensor] | None = None
         self._compiled: Callable[[Any], Tensor] | None = None
         self._moments: dict[str, Any] | None = None
-        self._resumed_anew = False
+        self._resumed_anew = self._followed_recipe = False
         self._steps = math.inf
 
     def loss(self, batch: Any) -> Tensor:
@@ -59,6 +59,8 @@ class GradientDescentModule(TrainableModule):
         Keys without a `_target_` change the present choice. A loss or an augment may be any callable.
         """
         for key, choice in recipe.items():
+            if key not in RECIPE:
+                raise CslearnError(f"There is no {key} to configure. {suggest(key, RECIPE)}")
             if key == "compile":
                 if not isinstance(choice, bool) and choice not in torch.compiler.list_backends(()):
                     raise CslearnError(
@@ -67,6 +69,8 @@ class GradientDescentModule(TrainableModule):
                 self.recipe[key] = choice
             elif key in ("loss", "augment"):
                 self._choose(key, choice)
+            elif not isinstance(choice, str | Mapping | None):
+                raise CslearnError(f'{key} takes a name or a config, as in {{"{TARGET}": "MODULE.CLASS"}}.')
             else:
                 config = group_config(key, choice or {})
                 self.recipe[key] = config if TARGET in config else self.recipe[key] | config
@@ -104,12 +108,8 @@ class GradientDescentModule(TrainableModule):
 
     def optimization(self, groups: Groups) -> dict[str, Any]:
         """Return the recipe's optimiser and scheduler for these groups, in Lightning's form."""
-        steps = (
-            self.trainer.estimated_stepping_batches
-            if self._trainer
-            else self.settings.get("epochs", 1) * self.settings.get("steps", 1)
-        )
-        self._steps = max(steps, 1) if 0 <= steps < math.inf else math.inf
+        self._count_steps()
+        self._followed_recipe = True
         optimizer = self._optimizer(groups)
         return {"optimizer": optimizer, "lr_scheduler": self._scheduler(optimizer)}
 
@@ -121,7 +121,11 @@ class GradientDescentModule(TrainableModule):
         super().on_load_checkpoint(checkpoint)
         stored = checkpoint.get("recipe", {"optimizer": group_config("optimizer", "adam")})
         if self._trainer is None:  # load_from_checkpoint
-            self.configure(**{key: config for key, config in stored.items() if not untrusted_classes(config)})
+            for key, config in stored.items():
+                if named := untrusted_classes(config):
+                    warn(f"A checkpoint may not name {named[0][:200]}. Give its {key} to module.configure.")
+                else:
+                    self.configure(**{key: config})
         elif self.trainer.state.fn == "fit" and checkpoint.get("schedule") != self._schedule():
             # Lightning would bring the stored learning rate and schedule back over the ones now asked for.
             states = checkpoint.get("optimizer_states")
@@ -130,6 +134,14 @@ class GradientDescentModule(TrainableModule):
             checkpoint["optimizer_states"], checkpoint["lr_schedulers"] = [], []
 
     def on_train_start(self) -> None:
+        if not self._followed_recipe:  # a subclass makes its own optimiser
+            self._count_steps()
+            for group, usual in USUAL_CHOICES.items():
+                if {**self.recipe[group], "lr": None} != {**group_config(group, usual), "lr": None}:
+                    raise CslearnError(
+                        f"{group} does not apply to {type(self).__name__}, whose configure_optimizers makes "
+                        "its own. Leave it out, or return self.optimization(groups) there."
+                    )
         if not self._resumed_anew:
             return
         optimizer = self.trainer.optimizers[0]
@@ -147,6 +159,11 @@ class GradientDescentModule(TrainableModule):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_compiled": None}
+
+    def _count_steps(self) -> None:
+        steps = self.settings.get("epochs", 1) * self.settings.get("steps", 1)
+        steps = self.trainer.estimated_stepping_batches if self._trainer else steps
+        self._steps = max(steps, 1) if 0 <= steps < math.inf else math.inf
 
     def _choose(self, key: str, choice: Any) -> None:
         default = self.default_loss if key == "loss" else self.default_augment

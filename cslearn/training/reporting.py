@@ -12,7 +12,13 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 from cslearn.runtime.errors import CslearnError
+from cslearn.runtime.resources import conf_folders
 from cslearn.training.run_folder import CHECKPOINT
+
+
+def config_dir_flags() -> str:
+    """Return what a suggested command needs to find the user's config folders again."""
+    return "".join(f" --config-dir {shlex.quote(str(folder))}" for folder in conf_folders()[1:])
 
 
 @contextmanager
@@ -21,7 +27,7 @@ def reported_plainly(run_dir: Path) -> Iterator[None]:
     try:
         yield
     except (SystemExit, ProcessExitedException) as error:
-        again = f"Go on with: cslearn train resume={shlex.quote(str(run_dir))}"
+        again = f"Go on with: cslearn train resume={shlex.quote(str(run_dir))}{config_dir_flags()}"
         remedy = again if (run_dir / CHECKPOINT).is_file() else "No epoch had ended, so start it again."
         raise CslearnError(f"Training was interrupted. {remedy}") from error
     except MisconfigurationException as error:

@@ -56,6 +56,11 @@ def check_checkpoint(
         state["scored_on"] == progress.scored_on if "scored_on" in state else _same_data(path, config["data"])
     )
     progress.forget_stored = not same
+    if not same and progress.start:
+        raise CslearnError(
+            f"{path} is of a fine-tuning, whose scores before and after need the same data and loss. "
+            f"Fine-tune it anew with weights={path.parent}."
+        )
     epochs = config["trainer"].get("max_epochs")
     if not same and isinstance(epochs, int) and 0 < epochs <= stored["epoch"] + 1:
         raise CslearnError(

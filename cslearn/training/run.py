@@ -15,6 +15,7 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
 from cslearn.codecs.model_file import MODEL, ModelFile
 from cslearn.codecs.registry import DESCRIPTIVE, load_weights, method_settings
+from cslearn.data.augment import Augment
 from cslearn.data.sets import DataSet
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.overrides import key_of
@@ -22,6 +23,7 @@ from cslearn.training import run_folder
 from cslearn.training.base import TrainableModule, refuse_precision
 from cslearn.training.callbacks import KeepProgress, SeedEachEpoch, StopOnFault
 from cslearn.training.config import chosen_recipe
+from cslearn.training.gradient import GradientDescentModule
 from cslearn.training.instantiate import instantiate, members
 from cslearn.training.loggers import build_loggers, log_settings
 from cslearn.training.modules import make_module
@@ -60,10 +62,14 @@ def build_module(config: Mapping[str, Any], start: ModelFile | None = None) -> T
     settings = training_settings(model["name"], model, start)
     pl.seed_everything(config["seed"], verbose=False)
     module = make_module(settings, chosen_recipe(config), start, config["model"].get("module"))
-    unread = module.unread_settings()
-    for key in map(key_of, config.get("overrides", ())):
-        if reason := unread.get(key.removeprefix("model.")) if key.startswith("model.") else None:
-            raise CslearnError(f"{key} does not apply here: {reason}.")
+    unread = {f"model.{key}": reason for key, reason in module.unread_settings().items()}
+    augment = getattr(module, "augment", None)
+    if isinstance(augment, Augment) and not augment.noise:
+        unread |= dict.fromkeys(("augment.snr", "augment.noise_data"), "it needs augment=noise")
+    if "ReduceLROnPlateau" in str(config.get("scheduler")):
+        unread["scheduler.interval"] = "a plateau is judged at each epoch's end"
+    for key in unread.keys() & map(key_of, config.get("overrides", ())):
+        raise CslearnError(f"{key} does not apply here: {unread[key]}.")
     return module
 
 
@@ -83,7 +89,7 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
         if checkpoint:
             check_checkpoint(checkpoint, module, progress, config)
         data_module = module.data_module(data, config["data"]["batch_size"], config["seed"])
-        if module.automatic_optimization:
+        if type(module).configure_optimizers is GradientDescentModule.configure_optimizers:
             module.configure_optimizers()  # a mistake in its config should show before anything is written
         trainer.loggers = build_loggers(config.get("logger"), run_dir)
         if trainer.is_global_zero:
@@ -142,6 +148,9 @@ def _trainer(
         callbacks += [LogOptimizer(), LogSpeed(config["data"]["batch_size"]), real_bytes]
     options = {"default_root_dir": progress.run_dir, **config["trainer"]}
     if progress.start:
+        if batches := options.pop("fast_dev_run", 0):  # Lightning's own would skip the first validation
+            batches = 1 if batches is True else batches
+            options |= {"limit_train_batches": batches, "limit_val_batches": batches, "max_epochs": 1}
         if options.get("limit_val_batches") == 0 or options.get("num_sanity_val_steps", -1) != -1:
             raise CslearnError(
                 "Fine-tuning validates before and after, to keep the better weights. Leave out "

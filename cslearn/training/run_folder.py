@@ -72,14 +72,11 @@ def begin(
     run_dir.mkdir(parents=True, exist_ok=True)
     keep_superseded(run_dir / MODEL)
     (run_dir / METRICS).unlink(missing_ok=True)
-    if not resumed:
+    if not (resumed and start):
         keep_superseded(run_dir / START)
-        for stale in (
-            run_dir / MODEL,
-            run_dir / CHECKPOINT,
-            run_dir / START,
-            *run_dir.glob("events.out.tfevents.*"),
-        ):
+        (run_dir / START).unlink(missing_ok=True)
+    if not resumed:
+        for stale in (run_dir / MODEL, run_dir / CHECKPOINT, *run_dir.glob("events.out.tfevents.*")):
             stale.unlink(missing_ok=True)
     if start:
         start.save(run_dir / START)

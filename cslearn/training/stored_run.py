@@ -7,19 +7,24 @@ from typing import Any
 
 import yaml
 
+from cslearn.runtime.config_files import read_config
 from cslearn.runtime.errors import CslearnError, warn
-from cslearn.runtime.overrides import is_override, key_of
+from cslearn.runtime.overrides import is_group, is_override, key_of
+from cslearn.runtime.resources import CONF
 from cslearn.training.config import GROUPS, OF_ONE_RUN, TWINS
 from cslearn.training.run_folder import CONFIG, START
 from cslearn.training.trust import untrusted_classes
 
 _REMEDY = "If you trust the run, name that again yourself or pass --trust-run."
-_CHOICE = re.compile(r"\[?\w[\w\-,]*(/\w[\w\-]*)*\]?")
+_CHOICE = re.compile(r"\[?\w[\w\-,]*(/\w[\w\-]*)*\]?|\[\]|")
+_PLAIN_INTERPOLATION = re.compile(r"\$\{([\w.]+|(now|hydra):[^${}]*)\}")
+_ADDRESS = re.compile(r"\b(url|tracking_uri)\s*[=:]")
+_NAMED_CLASS = re.compile(r"""(?:_target_|module)\s*[=:]\s*['"]?([\w.]+)""")
 
 
 def stored_overrides(given: Sequence[str]) -> list[str]:
     """Return the folder and overrides of the run that `resume=` names, less those that `given` replaces."""
-    new = {key_of(one): one.partition("=")[2].strip("'\"") for one in given}
+    new = _values(given)
     named = new.get("run_dir", "") if new.get("resume", "").lower() == "true" else new.get("resume", "")
     path = Path(named).expanduser()
     folder = path.parent if path.is_file() else path
@@ -27,10 +32,12 @@ def stored_overrides(given: Sequence[str]) -> list[str]:
         return []
     stored, is_old = _read(folder / CONFIG)
     replaced = {*new, *OF_ONE_RUN, *(key for pair in TWINS if new.keys() & pair for key in pair)}
-    earlier = {key_of(one): one.partition("=")[2] for one in stored}
-    # The keys of a choice that is replaced go with it.
+    earlier = _values(stored)
+    # The keys of a choice that is replaced go with it, and so do the members of a list of loggers.
     changed = tuple(
-        f"{group}." for group in GROUPS[1:-1] if new.get(group, earlier.get(group)) != earlier.get(group)
+        f"{group}{mark}"
+        for group in new.keys() & GROUPS[1:-1]
+        for mark in ("@" if new[group] == earlier.get(group) else "@.")
     )
     kept = [
         one
@@ -38,24 +45,31 @@ def stored_overrides(given: Sequence[str]) -> list[str]:
         if key_of(one) not in replaced
         and (not key_of(one).startswith(changed) or key_of(one) in ("data.window", "data.batch_size"))
     ]
-    if new.get("trust_run", "").lower() != "true":
-        for one in filter(_reaches_outside, kept):
-            raise CslearnError(f"{folder / CONFIG} holds {one[:200]}, which could run any code. {_REMEDY}")
+    for one in () if _trusts(given) else filter(_reaches_outside, kept):
+        raise CslearnError(f"{folder / CONFIG} holds {one[:200]}, which reaches outside the run. {_REMEDY}")
     if is_old:
         kept = _obeyed_then(kept)
-    if (folder / START).is_file():  # the file that it was fine-tuned from may be gone
-        kept = [f"weights={folder / START}" if key_of(one) == "weights" else one for one in kept]
+    if (folder / START).is_file() and "weights" not in new:  # the file that it began with may be gone
+        kept = [*(one for one in kept if key_of(one) != "weights"), f"weights={folder / START}"]
     return [*kept, *([] if "run_dir" in new else [f"run_dir={folder}"])]
 
 
 def refuse_untrusted(config: Mapping[str, Any], given: Sequence[str]) -> None:
     """Raise if a resumed run's config names a class that neither a config folder nor the user does."""
-    typed = set(re.findall(r"[\w.]+", " ".join(one.partition("=")[2] for one in given)))
-    for path in [] if config["trust_run"] is True else untrusted_classes(config):
-        if path not in typed:
+    named = _NAMED_CLASS.findall(" ".join(one for one in given if key_of(one) not in OF_ONE_RUN))
+    for path in () if _trusts(given) else untrusted_classes(config):
+        if path not in named:
             raise CslearnError(
                 f"The stored run names {path[:200]}, which is not one of cslearn's classes. {_REMEDY}"
             )
+
+
+def _values(overrides: Sequence[str]) -> dict[str, str]:
+    return {key_of(one): one.partition("=")[2].strip("'\"") for one in overrides}
+
+
+def _trusts(given: Sequence[str]) -> bool:
+    return _values(given).get("trust_run", "").lower() == "true"
 
 
 def _read(path: Path) -> tuple[list[str], bool]:
@@ -72,24 +86,26 @@ def _read(path: Path) -> tuple[list[str], bool]:
 
 
 def _reaches_outside(override: str) -> bool:
-    """Whether it steers Hydra itself, reads the environment, or chooses a file outside the config folders."""
+    """Whether it steers Hydra, reads the environment, names a server or a file outside the config folders."""
     key, value = key_of(override), override.partition("=")[2]
-    group = key.partition("@")[0]
-    chooses = group in (*GROUPS, "experiment") or "/" in group or "@" in key
-    strays = chooses and bool(value) and not _CHOICE.fullmatch(value) and not value.startswith("{")
-    return (
-        "hydra" in key or ".." in key or "oc." in value.partition("${")[2] or strays or group.startswith("/")
-    )
+    # Any folder on Hydra's search path is a group to it, its own __pycache__ too.
+    if "hydra" in key.lower() or ".." in key or not key[:1].isalpha():
+        return True
+    if "${" in _PLAIN_INTERPOLATION.sub("", value) or _ADDRESS.search(override):
+        return True
+    chooses = is_group(key) or "/" in key or "@" in key
+    return chooses and not _CHOICE.fullmatch(value) and not value.startswith("{")
 
 
 def _obeyed_then(overrides: Sequence[str]) -> list[str]:
     """Leave out what the release without config groups ignored, since the run did not follow it."""
-    text = " ".join(overrides)
+    text, data_keys = " ".join(overrides), read_config(CONF / "data/base/common.yaml")
 
     def ignored(override: str) -> bool:
         key = key_of(override)
         added = override.startswith("+") and not key.startswith(("trainer.", "model", "data", "experiment"))
         unread = key in ("model.module", "model.codec", "model.summary", "data.signal")
+        unread |= key.startswith("data.") and key.split(".")[1] not in data_keys
         unread |= key == "data.window" and "model=beat" in overrides
         return (added or unread) and key not in ("seed", "test_seconds") and f"${{{key}" not in text
 

@@ -65,6 +65,9 @@ def build_trainer(
     for key, value in (("patience", patience), ("max_epochs", options["max_epochs"])):
         if value not in (None, -1) and not (isinstance(value, int) and value > 0):
             raise CslearnError(f"trainer.{key} must be a positive number of epochs, not {value}.")
+    for key in ("max_steps", "limit_train_batches", "enable_checkpointing"):
+        if options.get(key) == 0:
+            raise CslearnError(f"trainer.{key}={options[key]} would leave no model. Leave it out.")
     for key in () if module.automatic_optimization else _OF_GRADIENTS:
         if options.get(key) and (key, options[key]) != ("accumulate_grad_batches", 1):
             raise CslearnError(

@@ -7,19 +7,14 @@ from cslearn.runtime.config_files import locate, read_config
 from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.resources import conf_folders
 
-_CLASS_KEYS = ("_target_", "module", "codec", "network", "task")
+_CLASS_KEYS = ("_target_", "module", "codec", "network")
 
 
 def class_paths(config: Any) -> Iterator[str]:
     """Yield every class or function that a config names, at any depth."""
-    items = (
-        config.items()
-        if isinstance(config, Mapping)
-        else enumerate(config)
-        if isinstance(config, list)
-        else ()
-    )
-    for key, value in items:
+    if isinstance(config, list):
+        config = dict(enumerate(config))
+    for key, value in config.items() if isinstance(config, Mapping) else ():
         if key in _CLASS_KEYS and value is not None:
             yield str(value)
         else:

@@ -12,6 +12,7 @@ from pytorch_lightning.tuner import Tuner
 from torch.utils.data import DataLoader, TensorDataset
 
 import cslearn
+from cslearn.methods.sdae.module import SdaeModule
 from cslearn.training import SignalDataModule, load_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytorch_lightning.utilities.warnings.PossibleUserWarning")
@@ -96,3 +97,55 @@ def test_any_other_module_gets_plain_windows():
     data = SignalDataModule(window=100, batch_size=7)
     for loader in (data.train_dataloader(), data.val_dataloader(), data.test_dataloader()):
         assert next(iter(loader)).shape == (7, 100)
+
+
+class OwnOptimizer(SdaeModule):
+    closing_target = cslearn.Target(prdn=9)  # as the first release named it
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters(), 1 / self.trainer.estimated_stepping_batches**8)
+
+
+def test_a_subclass_with_its_own_optimiser_ends_pretraining_and_refuses_another(tmp_path):
+    own = f"model.module={__name__}.OwnOptimizer"
+    module = quick.trained("sdae", tmp_path / "first", own).module
+    assert (module.progress(), module.test_target.prdn) == (1, 9)
+    with pytest.raises(cslearn.CslearnError, match="optimizer does not apply to OwnOptimizer"):
+        quick.trained("sdae", tmp_path / "second", own, "optimizer=adamw")
+
+
+def test_trained_weights_are_not_pretrained_again():
+    def logged(module):
+        own = trainer(max_steps=2, log_every_n_steps=1, num_sanity_val_steps=0)
+        own.fit(module, DataLoader(SIGNALS, 2))
+        own.save_checkpoint("last.ckpt")
+        return "pretrain/layer_1" in own.callback_metrics
+
+    module = small("sdae")
+    assert logged(module)
+    assert not logged(SdaeModule.load_from_checkpoint("last.ckpt"))
+    assert not logged(module)
+
+
+def test_validating_leaves_the_model_file_as_it_is():
+    module = load_module("sdae-ecg")
+    before = module.model_file().fingerprint
+    assert trainer().validate(module, SignalDataModule(), verbose=False)[0][module.monitor] < 5
+    assert module.model_file().fingerprint == before
+
+
+def test_a_checkpoint_says_which_of_its_classes_are_left_out():
+    module, own = (
+        small("sdae", optimizer={"_target_": "torch.optim.RMSprop"}, loss="l1"),
+        trainer(max_steps=1),
+    )
+    own.fit(module, DataLoader(SIGNALS, 2))
+    own.save_checkpoint("last.ckpt")
+    with pytest.warns(cslearn.CslearnWarning, match="RMSprop"):
+        again = SdaeModule.load_from_checkpoint("last.ckpt")
+    assert (again.recipe["optimizer"]["_target_"], again.recipe["loss"]["l1"]) == ("torch.optim.Adam", 1)
+
+
+def test_a_class_in_place_of_a_config_is_refused():
+    with pytest.raises(cslearn.CslearnError, match="takes a name or a config"):
+        load_module("sdae", optimizer=torch.optim.SGD)

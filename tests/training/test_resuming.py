@@ -12,6 +12,7 @@ import yaml
 
 import cslearn
 from cslearn.codecs.registry import load_weights
+from cslearn.training.stored_run import stored_overrides
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +97,12 @@ def test_a_new_learning_rate_or_optimiser_is_obeyed_on_resuming(stored):
         "+experiment=../../out/preset",
         "logger.name=${oc.env:HOME}",
         "--config-dir=out",
+        "+base=../../out/preset",
+        "+__pycache__=../../out/preset",
+        "+=out/preset",
+        "logger.name=${${reader}:HOME}",
+        "data.url=file:///absent",
+        "++data={url:absent}",
     ],
 )
 def test_a_stored_run_cannot_name_code(stored, run, override):
@@ -119,6 +126,19 @@ def test_a_stored_run_cannot_trust_itself(stored, run):
 
 
 def test_overrides_that_an_earlier_release_ignored_do_not_stop_its_run(stored, run):
-    stored("+optimizer=lion", "+weights=absent", "model.drive=0.02", old=True)
+    stored("+optimizer=lion", "+weights=absent", "+data.note=a", "model.drive=0.02", old=True)
     status, _, err = run("train", "resume=out")
-    assert (status, err.count("had no effect on that run")) == (0, 2)
+    assert (status, err.count("had no effect on that run")) == (0, 3)
+
+
+def test_a_folder_named_like_a_class_does_not_allow_it(stored, run):
+    stored("callbacks.one={_target_:os.mkdir,path:made}")
+    Path("out").rename("os.mkdir")
+    assert "--trust-run" in run("train", "resume=os.mkdir")[2]
+    assert not Path("made").exists()
+
+
+@pytest.mark.parametrize("logger", ["none", "csv"])
+def test_a_new_logger_replaces_a_stored_list(stored, logger):
+    stored("+logger@logger.tensorboard=tensorboard")
+    assert not [one for one in stored_overrides(["resume=out", f"logger={logger}"]) if "logger" in one]

@@ -49,6 +49,10 @@ class WindowCodec(LayeredCodec):
                     f"This model was trained with {key}={value}. "
                     f"For another, run: cslearn train model={self.method} model.{key}={settings[key]}"
                 )
+        if settings.get("details") != "coded" and settings.get("coded_prdn") != weights.config.get(
+            "coded_prdn"
+        ):
+            warn("coded_prdn has no effect without details=coded.")
         self.network = self._load(settings)
         self.window = self.network.window
         parts = parts_of(weights.tensors)

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from cslearn.codecs.registry import method_config
 from cslearn.methods.autoencoder.codec import WindowCodec
 from cslearn.methods.autoencoder.network import WindowNetwork
+from cslearn.methods.autoencoder.rate_model import LMBDA
 from cslearn.runtime.config_files import locate, read_config
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.runtime.resources import CONF
@@ -66,7 +67,7 @@ def _constructed(path: str, settings: Mapping[str, Any]) -> Any:
     takes_any = network_class.__init__ is not nn.Module.__init__ and any(
         one.kind is one.VAR_KEYWORD for one in parameters.values()
     )
-    ours = {"name", "signal", *read_config(CONF / "base/network.yaml")}
+    ours = {"name", "signal", LMBDA, *read_config(CONF / "base/network.yaml")}
     for key in settings.keys() - ours - parameters.keys() if not takes_any else ():
         raise CslearnError(
             f"Nothing reads model.{key}: {path} does not take it. {suggest(key, [*parameters, *ours])}"

@@ -15,7 +15,7 @@ from cslearn.data.windows import Batch, WindowData
 from cslearn.methods.autoencoder.denoiser import Denoiser
 from cslearn.methods.autoencoder.module import Network, WindowModule
 from cslearn.methods.autoencoder.network import loaded, parts_of
-from cslearn.methods.autoencoder.rate_model import RateModel
+from cslearn.methods.autoencoder.rate_model import LMBDA, RateModel
 from cslearn.methods.autoencoder.whitening import fit_whitening
 from cslearn.runtime.errors import CslearnError, CslearnWarning
 from cslearn.training.gradient import GradientDescentModule, Groups
@@ -136,13 +136,14 @@ class GradientModule(WindowModule[Network], GradientDescentModule):
             for part, module in parts.items()
             for name, value in (module.state_dict() if module else {}).items()
         }
-        return ModelFile(weights.config, {**weights.tensors, **more})
+        balance = {LMBDA: self.criterion.lmbda} if isinstance(self.criterion, RateDistortionLoss) else {}
+        return ModelFile({**weights.config, **balance}, {**weights.tensors, **more})
 
     def load_weights(self, weights: ModelFile) -> None:
         super().load_weights(weights)
         parts = parts_of(weights.tensors)
         if parts["rate_model"]:
-            self._expect_rate_model()
+            self._expect_rate_model(weights.config.get(LMBDA))
             self.rate_model = loaded(lambda: RateModel(self.network.latent), parts["rate_model"]).train()
         if parts["denoiser"] and self.denoiser:
             self.denoiser = loaded(Denoiser, parts["denoiser"]).train()
@@ -156,8 +157,9 @@ class GradientModule(WindowModule[Network], GradientDescentModule):
         """The earlier name of `optimization`."""
         return self.optimization(groups)
 
-    def _expect_rate_model(self) -> None:
-        self.default_loss = group_config("loss", "rate_distortion")
+    def _expect_rate_model(self, lmbda: float | None = None) -> None:
+        stored = {"lmbda": lmbda} if isinstance(lmbda, int | float) else {}
+        self.default_loss = group_config("loss", "rate_distortion") | stored
         self.configure(loss={})
 
 

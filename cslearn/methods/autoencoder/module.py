@@ -61,9 +61,12 @@ class WindowModule(TrainableModule, Generic[Network]):
             flip=self.settings.get("flip", 0.0),
             margin=getattr(getattr(self, "augment", None), "margin", 1.0),
         )
+        self._signal_count = len(module.validation.signals)
+        if self.started and self._trainer and self._trainer.state.fn == "validate":
+            return module  # scoring must leave the model file as it is
         self.prepare_for(module.sample(self._start_count()).reshape(-1, self.network.window))
         before, self._signal = self._signal, module.train.typical_signal()
-        self.rate, self._signal_count = float(self._signal["rate"]), len(module.validation.signals)
+        self.rate = float(self._signal["rate"])
         if before and not 1 / _OTHER_RATE < before["rate"] / self.rate < _OTHER_RATE:
             warn(
                 f"The weights were trained at {before['rate']:g} Hz, and these signals have {self.rate:g} Hz."

@@ -10,6 +10,7 @@ from cslearn.coding.entropy_models import ConditionalEntropyModel, FactorizedEnt
 from cslearn.coding.quantizer import Quantizer
 from cslearn.methods.autoencoder.network import WindowNetwork
 
+LMBDA = "loss.lmbda"  # in a model file's config, so that fine-tuning keeps the balance
 _FIRST_STEP = 0.25  # standard deviations, which leaves about PRDN 5
 _FINEST_SCALE, _SCALES_AN_OCTAVE, _WIDEST_SCALE = 2**-6, 2, 100
 _LEAST_GAIN, _MOST_GAIN = 0.5, 1.4  # of windows in training, so that the model serves other steps too

@@ -29,6 +29,7 @@ class SdaeModule(GradientModule[Sdae]):
         if not (0 <= settings["dropout"] < 1 and 0 <= settings["pretraining"] < 1):
             raise CslearnError("model.dropout and model.pretraining are shares, from 0 to below 1.")
         super().__init__(settings, Sdae(settings))
+        self._pretrained = False  # by an earlier fit, which pretraining again would undo
 
     def unread_settings(self) -> dict[str, str]:
         unread = {"noise": "the quantiser is the noise of loss=rate_distortion"} if self.rate_model else {}
@@ -49,7 +50,10 @@ class SdaeModule(GradientModule[Sdae]):
     def training_step(self, batch: Batch, number: int) -> Tensor:
         # The learning-rate finder would take the end of pretraining for divergence.
         finding = any(isinstance(one, _LRCallback) for one in self.trainer.callbacks)  # type: ignore[attr-defined]
-        progress, pretraining = self.progress(), 0 if finding else self.settings["pretraining"]
+        progress, pretraining = (
+            self.progress(),
+            0 if finding or self._pretrained else self.settings["pretraining"],
+        )
         if progress < pretraining:
             layer = int(2 * progress / pretraining)
             name, loss = f"pretrain/layer_{layer + 1}", self.pretraining_loss(self.filtered(batch), layer)
@@ -60,6 +64,13 @@ class SdaeModule(GradientModule[Sdae]):
             # DDP waits for a gradient of every parameter; zeros leave the idle ones as they are.
             loss = loss + 0 * sum(parameter.sum() for parameter in self.parameters())
         return loss
+
+    def on_fit_end(self) -> None:
+        self._pretrained = True
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self._pretrained |= self._trainer is None  # a resumed fit goes on where it was
 
     def pretraining_loss(self, batch: Batch, layer: int) -> Tensor:
         """Return one layer's loss at rebuilding its own input from a noisy copy."""
