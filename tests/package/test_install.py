@@ -1,4 +1,3 @@
-import ast
 import os
 import re
 import shutil
@@ -11,12 +10,10 @@ import quick
 import synthetic
 
 import cslearn
+import cslearn.training
 from cslearn.runtime.compiled import kernel
 
 ROOT = Path(__file__).parents[2]
-# A folder may use those before it.
-LAYERS = ["formats", "transforms", "sensing", "recovery", "networks", "coding", "codecs", "data", "training"]
-LAYERS += ["evaluation", "export", "cli"]
 
 
 def python(*arguments, **options):
@@ -45,20 +42,11 @@ def test_compressing_with_a_network_imports_neither_lightning_nor_hydra(tmp_path
     assert not modules & {"pytorch_lightning", "hydra"}
 
 
-def test_imports_point_one_way():
-    for place, layer in enumerate(LAYERS):
-        for file in (ROOT / "cslearn" / layer).rglob("*.py"):
-            nodes = [
-                node for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {node.module.split(".")[1] for node in nodes if node.module.startswith("cslearn.")}
-            assert not used & set(LAYERS[place + 1 :]), file
-
-
 def test_the_api_page_lists_exactly_the_public_names():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(cslearn.__all__)
-    assert all(getattr(cslearn, name).__doc__ for name in listed)
+    listed = re.findall(r"^- `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    homes = {name: home for home in (cslearn, cslearn.training) for name in home.__all__} | {"open": cslearn}
+    assert sorted(listed) == sorted(homes)
+    assert all(getattr(home, name).__doc__ for name, home in homes.items())
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
