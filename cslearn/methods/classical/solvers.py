@@ -19,6 +19,7 @@ from cslearn.recovery.shrinkage import fista, ista
 from cslearn.recovery.stomp import stomp
 from cslearn.recovery.swamp import swamp
 from cslearn.recovery.swomp import swomp
+from cslearn.runtime.errors import CslearnError
 
 
 class OmpCodec(SensingCodec):
@@ -65,6 +66,11 @@ class KsvdCodec(SwampCodec):
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights or load_weights("ksvd-ecg"))
+        if weights and settings["atoms"] != (trained := weights.config.get("atoms", settings["atoms"])):
+            raise CslearnError(
+                f"This dictionary has {trained} atoms. "
+                f"For another, run: cslearn train model=ksvd model.atoms={settings['atoms']}"
+            )
         self._shipped = () if weights else shipped_pair(self)
         for codec in self._shipped:
             assert isinstance(codec, KsvdCodec)

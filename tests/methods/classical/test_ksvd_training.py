@@ -77,3 +77,9 @@ def test_one_persons_dictionary_beats_the_dct(run, tmp_path):
 def test_a_bad_setting_fails_before_training(tmp_path, override):
     with pytest.raises(CslearnError, match=override.split("=")[0].removeprefix("model.")):
         trained(tmp_path, override)
+
+
+@pytest.mark.parametrize("model", ["ksvd", "ksvd-ppg"])
+def test_another_number_of_atoms_needs_training(model):
+    with pytest.raises(CslearnError, match="has 512 atoms"):
+        cslearn.load_model(model, atoms=64)
