@@ -90,7 +90,7 @@ def _decode(args: argparse.Namespace, data: Ranges | memoryview, codec: Codec | 
     except DamagedError:
         if data[: len(MAGIC)] == MAGIC:
             raise
-        # Imported here because it loads torch, which most .csl files do not need.
+        # Imported here because .csl files do not need it.
         from cslearn.sensor.capture import decode_capture, holds_packets
 
         if not holds_packets(packets := memoryview(data[:]), codec):

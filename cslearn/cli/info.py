@@ -113,7 +113,7 @@ def _compressed(path: Location, wanted: list[str] | None) -> Facts:
 
 def _packets(path: Location, model: str | None) -> Facts:
     """Describe a stream of packets, or return nothing if the file is none."""
-    # Looking for packets loads torch, which the error of a faulty text file should not wait for.
+    # Text holds no packets, so its error need not wait for their decoder to load.
     if not path.is_file() or path.suffix.lower() in READERS or 0 not in map_file(path)[:_PROBE]:
         return {}
     from cslearn.codecs.registry import load_model
@@ -126,7 +126,7 @@ def _packets(path: Location, model: str | None) -> Facts:
         metadata = Metadata.of(decode_capture(data, codec))
     except CslearnError as error:
         raise CslearnError(f"{path} is a sensor's packets. {error}") from error
-    bits = 8 * len(data) / metadata.channels[0].length
+    bits = 8 * len(data) / sum(info.length for info in metadata.channels)
     return {"kind": "packets", "bytes": len(data), "bits_per_sample": bits, **_described(metadata)}
 
 
