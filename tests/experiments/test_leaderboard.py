@@ -75,7 +75,7 @@ def test_each_table_scores_its_rows_on_the_same_samples(board, records):
     named = {kind: {one["model"] for one in standings} for kind, standings in done.boards.items()}
     assert named == {"whole": {"wavelet"}, "lossless": {"wavelet", "FLAC"}, "excerpt": {"wavelet", "omp"}}
     for standing, seconds in ((done.boards["whole"][0], None), (done.boards["excerpt"][-1], 4)):
-        strips = [cslearn.read(records / name) for name in ("one", "two")]
+        strips = [cslearn.read(records / name, channels=[0]) for name in ("one", "two")]
         strips = [strip.cut(0, seconds) if seconds else strip for strip in strips]
         files = [cslearn.compress(strip, standing["model"], prdn=standing["asked_prdn"]) for strip in strips]
         assert standing["bits_per_sample"] == pytest.approx(
