@@ -14,7 +14,7 @@ def compressed(recording, path, **target):
 
 
 def test_a_file_gets_the_figures_that_evaluate_gives(succeeds, annotated, tmp_path):
-    file = compressed(cslearn.read(annotated / "one"), tmp_path / "one.csl", prdn=5)
+    file = compressed(cslearn.read(annotated / "one", channels=[0]), tmp_path / "one.csl", prdn=5)
     (compared,) = succeeds("compare", annotated / "one.hea", file).results["runs"]
     arguments = "model=wavelet", "prdn=5", "data=files", f"data.path={annotated / 'one.hea'}"
     (evaluated,) = succeeds("evaluate", *arguments).results["runs"]

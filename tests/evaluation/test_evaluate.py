@@ -20,7 +20,7 @@ def test_a_curve_reports_the_real_files(succeeds, files, annotated):
     done = succeeds("evaluate", "model=wavelet", "prdn=[3,9]", *files)
     for run, prdn in zip(done.results["runs"], (3, 9), strict=True):
         for record in run["records"]:
-            original = cslearn.read(annotated / record["record"])
+            original = cslearn.read(annotated / record["record"], channels=[0])
             data = cslearn.compress(original, "wavelet", prdn=prdn)
             decoded = cslearn.decompress(data)
             assert record["bytes"] == len(data)
