@@ -9,6 +9,7 @@ is the same stream fed whole, which lets the model work in batches. Exits with 1
 import argparse
 import sys
 import time
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -17,29 +18,33 @@ from threadpoolctl import threadpool_limits
 
 from cslearn import Codec, StreamDecoder, load_model
 from cslearn.data.sets import Record
+from cslearn.export.c.frame_reference import FrameFirmware
 from cslearn.export.c.reference import Firmware
+from cslearn.methods.neural_sensor.codec import SensorCodec
 from cslearn.sensor.description import Signal
 
 FLOOR = 200
 SENSORS = 200
 WINDOWS = 12  # from each sensor
 LOSS = 0.05
-SHIPPED = ("binarized-ecg", "binarized32-ecg", "sdae-ecg", "elm-ecg")
+SHIPPED = ("neural-sensor-ecg", "binarized-ecg", "binarized32-ecg", "sdae-ecg", "elm-ecg")
 
 
 def capacity(codec: Codec) -> tuple[float, float]:
     """Return the seconds of signal decoded in a second of CPU: a packet at a time, and in one piece."""
     ecg, random = Record("demo", None).read().channels[0], np.random.default_rng(0)
-    firmware = Firmware(codec, Signal(ecg.rate))
-    length = WINDOWS * firmware.encoder.window
+    signal = Signal(ecg.rate)
+    firmware = FrameFirmware(codec, signal) if isinstance(codec, SensorCodec) else Firmware(codec, signal)
+    length = WINDOWS * firmware.window
     starts = random.integers(len(ecg) - length, size=SENSORS)
     streams = [list(firmware.packets(ecg.samples[start : start + length])) for start in starts]
     arrivals = [
         (sensor, packet)
-        for turn in zip(*streams, strict=True)
+        for turn in zip_longest(*streams)
         for sensor, packet in enumerate(turn)
-        if random.random() >= LOSS
+        if packet and random.random() >= LOSS
     ]
+    StreamDecoder(codec).feed(b"".join(streams[0]))  # loads the compiled kernels
     decoders = [StreamDecoder(codec) for _ in streams]
     began = time.process_time()
     stretches = [stretch for sensor, packet in arrivals for stretch in decoders[sensor].feed(packet)]

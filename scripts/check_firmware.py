@@ -44,7 +44,7 @@ TIMEOUT = 300
 BUDGETED = ("cortex-m4", "s", 256)
 # For the shipped models: flash, RAM and instructions a sample.
 BUDGETS = {
-    "neural-sensor": (16 * KB, 16 * KB, 600),
+    "neural-sensor": (20 * KB, 16 * KB, 600),
     "binarized": (8 * KB, 2 * KB, 250),
     "sdae": (128 * KB, 8 * KB, None),
     "elm": (128 * KB, 8 * KB, None),

@@ -12,6 +12,7 @@ from sensor.streams import decoded, prdn, without
 
 import cslearn
 from cslearn.export.c.reference import Firmware
+from cslearn.sensor.capture import decode_capture
 from cslearn.sensor.description import Signal
 from cslearn.sensor.framing import Kind, Packet
 
@@ -121,6 +122,18 @@ def test_a_classical_stream_names_its_own_decoder(through, counts, export):
 def test_what_cannot_be_exported_says_why_and_writes_nothing(run, tmp_path, arguments, said):
     status, _, error = run("export", *arguments, "--format", "c", "--out", tmp_path / "out")
     assert status and said in error.splitlines()[-1] and not (tmp_path / "out").exists()
+
+
+def test_compress_stores_a_capture_as_it_is_or_says_why_not(run, framed, firmware, counts):
+    Path("capture").write_bytes(b"".join(framed().packets(counts)))
+    assert "not coded again" in run("compress", "capture", "kept.csl")[1]
+    assert cslearn.decompress(Path("kept.csl").read_bytes()) == decode_capture(
+        Path("capture").read_bytes(), None
+    )
+    assert "as the sensor coded them" in run("compress", "capture", "other.csl", "--prdn", 9)[2]
+    Path("windows").write_bytes(b"".join(firmware.packets(counts)))
+    assert "Decompress this one" in run("compress", "windows", "other.csl", "--model", MODEL)[2]
+    assert not Path("other.csl").exists()
 
 
 def test_an_export_replaces_files_only_when_forced(run, tmp_path):

@@ -25,6 +25,7 @@ def model_header(firmware: FrameFirmware) -> Iterator[str]:
         "SLOTS": layout.slots,
         "REFRESH": layout.refresh,
         "ERA_BITS": model.era_bits,
+        "POOL": model.pool,
         "RELIABLE": int(firmware.reliable),
         "DESCRIBED_EVERY": firmware.described_every,
         "EARLY_REPEAT": EARLY_REPEAT,

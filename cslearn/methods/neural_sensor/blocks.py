@@ -53,7 +53,10 @@ def frames_in_block(layout: Layout, length: int, rate: float) -> int:
 
 
 def pack_block(frames: Iterable[Placed], size: int) -> bytes:
-    """Starts count from the block's. A frame says where it is only if it does not follow the last."""
+    """Each frame follows its length and two flags: whether it is cut short, and whether it says where it is.
+
+    It does so only if it does not follow the last. Starts count from the block's.
+    """
     out, expected = Writer(), (0, 0, 0)
     for run, start, frame in frames:
         jump = (run, start, frame.number) != expected

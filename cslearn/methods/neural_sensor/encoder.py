@@ -81,7 +81,10 @@ class FrameEncoder:
     def set_goal(self, goal: Goal) -> None:
         """A PRDN holds over the samples from the next frame on."""
         value = goal.value if goal.promise == Promise.PRDN else min(goal.value, 1 << self._layout.bits)
-        self._goal, self._accounts = Goal(goal.promise, value), [Account() for _ in range(self._layout.leads)]
+        self._goal, self._accounts = (
+            Goal(goal.promise, value),
+            [Account(self._model.pool) for _ in range(self._layout.leads)],
+        )
         self.refresh()
 
     def refresh(self) -> None:
@@ -186,6 +189,8 @@ class FrameEncoder:
         prediction, step, residual = work + 8 * self._layout.zero, plan.step, None
         if not plan.exact:
             step, base, residual = self._transform(8 * samples - prediction, step, credit)
+        if credit is not None:
+            self._accounts[lead].fall_back(step)
         coder.flag(frame.EXACT, residual is None)
         if residual is None:
             bound = (

@@ -201,6 +201,11 @@ class StreamModel(NamedTuple):
         frames = min(self.layout.refresh, 340 * self.geometry.length // self.layout.frame)
         return max(frames.bit_length() - 3, 0)
 
+    @property
+    def pool(self) -> int:
+        """How many frames hold several beats between them."""
+        return min(max(6 * self.geometry.length // self.layout.frame, 1), 12)
+
     def era(self, number: int) -> int:
         """Return what names the template that this frame is the first to send."""
         return number % FRAME_NUMBERS >> self.era_bits

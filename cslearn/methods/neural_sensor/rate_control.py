@@ -20,13 +20,18 @@ _MOST_SAMPLES = 1 << 30  # after which the running mean starts anew, which only 
 
 @dataclass
 class Account:
-    """One lead's `credit`: the squared error that the target allows so far, less what was spent."""
+    """One lead's `credit`: the squared error that the target allows so far, less what was spent.
 
+    Short frames differ widely, with a beat or without. So `pool` of them count as one in the steering.
+    """
+
+    pool: int = 1
     credit: int = 0
     samples: int = 0
     total: int = 0
     frames: int = 0
     income: int = 0  # a frame's usual share
+    spent: int = 0  # and its recent error
     level: int = 0  # the step's index, with a fraction
 
     def earn(self, counts: Integers, prdn: int) -> None:
@@ -44,8 +49,11 @@ class Account:
         self.samples, self.total = self.samples + number, self.total + total
         share = (prdn * prdn << 22) // 5**10
         earned = min((variation >> 32) * share + ((variation & 0xFFFFFFFF) * share >> 32), _MOST_CREDIT >> 4)
-        self.credit, self.frames = min(self.credit + earned, _MOST_CREDIT), min(self.frames + 1, 255)
-        self.income += _towards_zero(earned - self.income, min(self.frames, _MEMORY))
+        self.credit, self.frames = (
+            min(self.credit + earned, _MOST_CREDIT),
+            min(self.frames + 1, 255 * self.pool),
+        )
+        self.income += _towards_zero(earned - self.income, min(self.frames, _MEMORY * self.pool))
         if self.frames == 1:
             self.level = quarter_octaves(min(16 * earned // number, 0xFFFFFFFF)) + 24 << FINE_BITS
 
@@ -53,13 +61,21 @@ class Account:
     def step(self) -> int:
         return self.level >> FINE_BITS
 
+    def fall_back(self, step: int) -> None:
+        """Follow a step that the credit forced down. Its small error would read as room to spare."""
+        if self.pool > 1:
+            self.level -= 4 * (self.step - step)
+
     def spend(self, error: int) -> None:
         """Pay for a frame, and move the step towards a small reserve. A steady step costs least."""
         self.credit -= error
-        reserve = self.income * min(self.frames, 4 * _RESERVE) >> 2
-        aim = max(self.income + _towards_zero(self.credit - reserve, min(2 + self.frames // 2, _HORIZON)), 0)
-        pace = _PACE + 256 // self.frames if self.frames else 0
-        move = _towards_zero(pace * (aim - error), aim + error + 1)
+        frames, pool = max(self.frames, 1), self.pool
+        self.spent += _towards_zero(error - self.spent, min(frames, pool))
+        reserve = self.income * min(frames, 4 * _RESERVE * pool) >> 2
+        aim = max(
+            self.income + _towards_zero(self.credit - reserve, min(2 + frames // 2, _HORIZON * pool)), 0
+        )
+        move = _towards_zero((_PACE // pool + 256 // frames) * (aim - self.spent), aim + self.spent + 1)
         self.level = min(max(self.level + move, 24 << FINE_BITS), COARSEST << FINE_BITS)
 
 

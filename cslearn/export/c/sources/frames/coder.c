@@ -8,8 +8,10 @@
 
 #ifdef __GNUC__ /* for what runs once a sample, also under -Os */
 #define INLINE static inline __attribute__((always_inline))
+#define APART static __attribute__((noinline))
 #else
 #define INLINE static inline
+#define APART static
 #endif
 
 #if CSLEARN_BITS > 16 /* holds a sum over a frame of counts, or of their differences */
@@ -101,13 +103,18 @@ static void put_golomb(cslearn_encoder *e, int32_t value)
 /* What follows the flag that a magnitude is not zero. */
 static void put_nonzero(cslearn_encoder *e, const int16_t *chances, int32_t row, int32_t value)
 {
-    int32_t low_bits = row < PLAIN_ROWS ? 0 : (row - PLAIN_ROWS) / 4 + 1, wanted = (value - 1) >> low_bits,
-            high = 0;
-    while (put_flag_here(e, chances[least(high + 1, COLUMNS - 1)], wanted > high))
-        if (++high == LONGEST_UNARY) {
-            put_golomb(e, wanted - high);
-            break;
-        }
+    const int32_t low_bits = row < PLAIN_ROWS ? 0 : (row - PLAIN_ROWS) / 4 + 1,
+                  wanted = (value - 1) >> low_bits;
+    const int16_t *const last = chances++ + (COLUMNS - 1);
+    int32_t left = least(wanted, LONGEST_UNARY);
+    if (left) do {
+            put_flag_here(e, *chances, 1);
+            if (chances != last) chances++;
+        } while (--left);
+    if (wanted < LONGEST_UNARY)
+        put_flag_here(e, *chances, 0);
+    else
+        put_golomb(e, wanted - LONGEST_UNARY);
     if (low_bits) put_bits(e, low_bits, value - 1);
 }
 
@@ -120,18 +127,19 @@ INLINE void put_code(cslearn_encoder *e, const int16_t *chances, int32_t row, in
 {
     if (!put_flag_here(e, chances[0], value != 0)) return;
     put_nonzero(e, chances, row, size_of(value));
-    put_flag(e, ONE / 2, value < 0);
-}
-
-static void put_signed(cslearn_encoder *e, int32_t row, int32_t value)
-{
-    put_code(e, chances_in(cslearn_chances, row), row, value);
+    put_flag_here(e, ONE / 2, value < 0);
 }
 
 static void put_magnitude(cslearn_encoder *e, int32_t row, int32_t value)
 {
     const int16_t *chances = chances_in(cslearn_chances, row);
     if (put_flag(e, chances[0], value != 0)) put_nonzero(e, chances, row, value);
+}
+
+static void put_signed(cslearn_encoder *e, int32_t row, int32_t value)
+{
+    put_magnitude(e, row, size_of(value));
+    if (value) put_flag(e, ONE / 2, value < 0);
 }
 
 /* End with the fewest bytes that, followed by zeros, name a point in the range. */

@@ -10,15 +10,19 @@ enum { FILLING, DESCRIBING, CODING, CODED };
 #define SESSION_MIXER 0x9E3779B1UL
 #define LARGEST_PRDN 90000UL
 
+#define CRC_BIT(crc) ((crc) >> 1 ^ ((crc) & 1) * CRC32_POLYNOMIAL)
+#define CRC_NIBBLE(crc) CRC_BIT(CRC_BIT(CRC_BIT(CRC_BIT(crc))))
+#define CRC_ROW(n) CRC_NIBBLE(n), CRC_NIBBLE(n + 1), CRC_NIBBLE(n + 2), CRC_NIBBLE(n + 3)
+
 static uint32_t crc32(const uint8_t *bytes, size_t count, uint32_t before)
 {
+    static const uint32_t nibbles[] = {CRC_ROW(0UL), CRC_ROW(4UL), CRC_ROW(8UL), CRC_ROW(12UL)};
     uint32_t crc = ~before;
-    while (count-- > 0) {
-        unsigned bits = 8;
+    do {
         crc ^= *bytes++;
-        do crc = (uint32_t)(crc >> 1 ^ (CRC32_POLYNOMIAL & (0 - (crc & 1))));
-        while (--bits);
-    }
+        crc = crc >> 4 ^ nibbles[crc & 15];
+        crc = crc >> 4 ^ nibbles[crc & 15];
+    } while (--count);
     return ~crc;
 }
 

@@ -26,7 +26,7 @@ typedef struct {
 } cslearn_beat;
 
 typedef struct { /* the squared error that a lead may still spend */
-    int64_t credit, total, income;
+    int64_t credit, total, income, spent;
     int32_t samples, frames, level;
 } cslearn_account;
 
@@ -38,7 +38,7 @@ typedef struct { /* where the coding of a transform has got to */
 } cslearn_bands;
 
 typedef struct { /* where the exact path has got to */
-    int32_t at, newest, fast, medium, slow, activity, last, second, guide, level;
+    int32_t at, fast, medium, slow, activity, last, second, guide;
     int32_t changes[2 * CSLEARN_TAPS]; /* each twice, so that the last sixteen are always side by side */
 } cslearn_filter;
 

@@ -15,68 +15,72 @@ static void begin_samples(cslearn_encoder *e, int32_t expected)
     cslearn_filter *f = &e->path.filter;
     for (int32_t tap = 0; tap < 2 * CSLEARN_TAPS; tap++) ((volatile int32_t *)f->changes)[tap] = 0;
     f->at = 1;
-    f->newest = f->activity = 0;
+    f->activity = 0;
     f->last = f->second = expected;
     f->fast = 4 * expected, f->medium = 16 * expected, f->slow = 64 * expected;
     f->guide = e->work[0];
-    f->level = 8 * (e->work[0] = e->samples[e->lead][0]);
+    e->work[0] = e->samples[e->lead][0];
 }
 
-#define WEIGHED(tap) (int64_t)taps[tap] * changes[tap]
-#define FOUR_WEIGHED(tap) \
-    (total += WEIGHED(tap), total += WEIGHED(tap + 1), total += WEIGHED(tap + 2), total += WEIGHED(tap + 3))
+#define WEIGH(tap) total += (int64_t)taps[tap] * changes[tap]
+#define ADAPT(tap) taps[tap] += (pull * changes[tap] + (1 << (LMS_BITS - 1))) >> LMS_BITS
+#define FOUR(DO, tap) DO(tap), DO(tap + 1), DO(tap + 2), DO(tap + 3)
+#define SIXTEEN(DO) FOUR(DO, 0), FOUR(DO, 4), FOUR(DO, 8), FOUR(DO, 12)
+
+/* Apart from their caller, so that each has the registers to itself. */
+APART int32_t filtered(const int32_t *taps, const int32_t *changes)
+{
+    int64_t total = 0;
+    int32_t top;
+    SIXTEEN(WEIGH);
+    top = clip((int32_t)(total >> 32), -512, 511); /* past which the result is limited anyway */
+    return limited(raised(top, 16) | (int32_t)((uint32_t)total >> 16));
+}
+
+APART void adapt(int32_t *restrict taps, const int32_t *restrict changes, int32_t pull) { SIXTEEN(ADAPT); }
 
 /* Code the samples, of which the work holds a prediction, and leave the decoded counts there. Returns 0 on a
  * pause. */
 static int put_samples(cslearn_encoder *e)
 {
-    cslearn_filter *f = &e->path.filter;
-    const int16_t *weights = cslearn_sample_weights;
-    const int32_t width = 2 * e->bound + 1, shift = weights[9] - row_of(width);
-    int32_t *taps = e->taps[e->lead];
-    for (; f->at < e->filled; f->at++) {
-        int32_t *changes = f->changes + f->newest, change, slope, guess, row, code, count, came;
-        int64_t total = 0;
-        if (queue_full(e)) return 0;
-        FOUR_WEIGHED(0), FOUR_WEIGHED(4), FOUR_WEIGHED(8), FOUR_WEIGHED(12);
-        total >>= 16;
-        change = limited(total == (int32_t)total ? (int32_t)total : total < 0 ? INT32_MIN : INT32_MAX);
-        slope = limited(e->work[f->at] - f->guide);
-        f->guide = e->work[f->at];
-        guess = clip((f->level + slope + change + 4) >> 3, LOWEST, HIGHEST);
+    cslearn_filter *const f = &e->path.filter;
+    const int16_t *const weights = cslearn_sample_weights;
+    const int32_t bound = e->bound, shift = weights[9] - row_of(2 * bound + 1), length = e->filled;
+    const cslearn_count *const samples = e->samples[CSLEARN_LEADS > 1 ? e->lead : 0];
+    int32_t *const taps = e->taps[CSLEARN_LEADS > 1 ? e->lead : 0], at = f->at;
+    for (; at < length && !queue_full(e); at++) {
+        int32_t *const changes = f->changes + (-at & (CSLEARN_TAPS - 1)) + 1;
+        const int32_t change = filtered(taps, changes), slope = limited(e->work[at] - f->guide);
+        const int32_t level = 8 * e->work[at - 1] + slope,
+                      guess = clip((level + change + 4) >> 3, LOWEST, HIGHEST);
+        int32_t count = samples[at], code = count - guess, row, came, error;
         row = quarter_octaves((uint32_t)(weights[8] + weights[0] * f->last + weights[1] * f->second +
                                          weights[2] * (f->fast >> 2) + weights[3] * (f->medium >> 4)) +
                               (uint32_t)(weights[4] * (f->slow >> 6) + weights[5] * feature(change) +
                                          weights[6] * feature(slope) + weights[7] * feature(changes[0])));
-        row = most(row + shift, 0);
-        count = e->samples[e->lead][f->at];
-        code = count - guess;
-        if (width > 1) {
-            code = (code + (code < 0 ? -e->bound : e->bound)) / width;
-            count = clip(guess + width * code, LOWEST, HIGHEST);
+        if (bound) {
+            code = (code + (code < 0 ? -bound : bound)) / (2 * bound + 1);
+            count = clip(guess + (2 * bound + 1) * code, LOWEST, HIGHEST);
         }
-        put_code(e, chances_in(cslearn_sample_chances, row), row, code);
-        e->work[f->at] = count;
-        came = limited(8 * count - f->level - slope);
-        f->level = 8 * count;
+        f->guide = e->work[at];
+        e->work[at] = count;
+        came = limited(8 * count - level);
         f->second = f->last;
-        f->last = feature(came - change);
-        f->fast += f->last - (f->fast >> 2);
-        f->medium += f->last - (f->medium >> 4);
-        f->slow += f->last - (f->slow >> 6);
-        if (f->at % ADAPTED_EVERY == 0) {
+        f->last = error = feature(came - change);
+        f->fast += error - (f->fast >> 2);
+        f->medium += error - (f->medium >> 4);
+        f->slow += error - (f->slow >> 6);
+        if ((uint32_t)at % ADAPTED_EVERY == 0) {
             int32_t usual = (f->medium >> 4) + 1;
-            int32_t pull =
-                least(32 * f->last / usual, 96) * (((int32_t)1 << 24) / (f->activity + 16 * usual));
-            if (came < change) pull = -pull;
-            for (int32_t tap = 0; tap < CSLEARN_TAPS; tap++)
-                taps[tap] += (pull * changes[tap] + (1 << (LMS_BITS - 1))) >> LMS_BITS;
+            int32_t pull = least(32 * error / usual, 96) * (((int32_t)1 << 24) / (f->activity + 16 * usual));
+            adapt(taps, changes, came < change ? -pull : pull);
         }
         f->activity += size_of(came) - size_of(changes[CSLEARN_TAPS - 1]);
-        f->newest = (f->newest - 1) & (CSLEARN_TAPS - 1);
-        f->changes[f->newest] = f->changes[f->newest + CSLEARN_TAPS] = came;
+        changes[-1] = changes[CSLEARN_TAPS - 1] = came;
+        row = most(row + shift, 0);
+        put_code(e, chances_in(cslearn_sample_chances, row), row, code);
     }
-    return 1;
+    return (f->at = at) >= length;
 }
 
 static int32_t present(const cslearn_encoder *e, int32_t at)

@@ -268,7 +268,7 @@ int cslearn_code_frame(cslearn_encoder *e)
                 }
             }
             if (e->promise == CSLEARN_PRDN)
-                spend(e->accounts + e->lead, e->accounts[e->lead].credit + e->excess);
+                spend(e->accounts + e->lead, e->accounts[e->lead].credit + e->excess, e->step);
             if (CSLEARN_LEADS > 1 && e->lead + 1 < CSLEARN_LEADS) keep_residual(e);
         }
     }

@@ -44,20 +44,24 @@ static void earn(cslearn_encoder *e, int32_t lead)
     earned = wide_least((variation >> 32) * share + (int64_t)((uint64_t)(uint32_t)variation * share >> 32),
                         MOST_CREDIT >> 4);
     account->credit = wide_least(account->credit + earned, MOST_CREDIT);
-    account->frames = least(account->frames + 1, 255);
-    account->income += (earned - account->income) / least(account->frames, 16);
+    account->frames = least(account->frames + 1, 255 * CSLEARN_POOL);
+    account->income += (earned - account->income) / least(account->frames, 16 * CSLEARN_POOL);
     if (account->frames == 1)
         account->level = 16 * (quarter_octaves((uint32_t)wide_least(16 * earned / number, 0xFFFFFFFF)) + 24);
 }
 
-/* Pay for a frame, and move the step slowly towards what keeps a small reserve. */
-static void spend(cslearn_account *account, int64_t error)
+/* Pay for a frame, and move the step slowly towards what keeps a small reserve. Short frames differ widely, so CSLEARN_POOL of them count as one. */
+static void spend(cslearn_account *account, int64_t error, int32_t step)
 {
-    int64_t reserve = account->income * least(account->frames, 12) >> 2, aim;
+    const int32_t frames = account->frames;
+    int64_t reserve = account->income * least(frames, 12 * CSLEARN_POOL) >> 2, aim;
+    if (CSLEARN_POOL > 1) /* follow a step that the credit forced down */
+        account->level -= 4 * ((account->level >> 4) - step);
     account->credit -= error;
-    if ((aim = account->income + (account->credit - reserve) / least(2 + account->frames / 2, 32)) < 0)
-        aim = 0;
-    account->level += (int32_t)((24 + 256 / account->frames) * (aim - error) / (aim + error + 1));
+    error = account->spent += (error - account->spent) / least(frames, CSLEARN_POOL);
+    aim = account->income + (account->credit - reserve) / least(2 + frames / 2, 32 * CSLEARN_POOL);
+    if (aim < 0) aim = 0;
+    account->level += (int32_t)((24 / CSLEARN_POOL + 256 / frames) * (aim - error) / (aim + error + 1));
     account->level = clip(account->level, 16 * 24, 16 * COARSEST);
 }
 
