@@ -25,7 +25,6 @@ import cslearn
 from cslearn import Codec, Recording, Target, load_model
 from cslearn.cli.hydra_app import compose
 from cslearn.codecs.registry import build, model_card
-from cslearn.coding.container import unpack
 from cslearn.methods.neural.inputs import GUIDES, MIXTURE
 from cslearn.methods.neural.network import SIZES, NeuralNetwork
 from cslearn.training import SignalDataModule, load_module
@@ -39,46 +38,25 @@ QUIET = ["trainer.enable_progress_bar=false", "logger=none"]
 def sizes() -> None:
     sets = {
         "MIT-BIH strips": [one.cut(60, 10) for one in recordings("mitdb", "test", 70)],
-        "BIDMC strips": [one.cut(60, 10) for one in recordings("bidmc", "test", 70)],
         "LUDB, 12 leads": recordings("ludb", "test", None),
-        "ECG-ID": recordings("ecgid", "test", None),
+        "ECG-ID, every fifth": recordings("ecgid", "test", None)[::5],
+        "BIDMC strips": [one.cut(60, 10) for one in recordings("bidmc", "test", 70)],
     }
-    row(
-        "Test set", "`neural`", "`beat`", "`wavelet`", "Of `beat`", "Of `wavelet`", "Header's share", "Larger"
-    )
-    row(*["---"] * 8)
+    row("Test set", "`neural`", "`beat`", "`wavelet`", "Of `beat`", "Of `wavelet`", "Larger than `beat`")
+    row(*["---"] * 7)
     for name, records in sets.items():
         ours, beat, wavelet = (
             np.array([bits_per_sample(codec, one, TARGET) for one in records])
             for codec in map(load_model, ("neural", "beat", "wavelet"))
         )
-        headers = [header_bits(load_model("wavelet"), one) for one in records]
-        shares = [
-            f"{np.mean(part) / np.mean(whole):.2f}"
-            for part, whole in ((ours, beat), (ours, wavelet), (headers, ours))
-        ]
-        row(
-            name,
-            *(f"{one.mean():.3f}" for one in (ours, beat, wavelet)),
-            *shares,
-            f"{np.sum(ours > beat)} of {len(ours)}",
-        )
-
-
-def header_bits(codec: Codec, recording: Recording) -> float:
-    data = codec.compress(recording, TARGET)
-    blocks = sum(len(block) for stream in unpack(data).streams for block in stream.blocks)
-    return 8 * (len(data) - blocks) / sum(map(len, recording.channels))
+        means = [one.mean() for one in (ours, beat, wavelet)]
+        shares = [f"{means[0] / other:.2f}" for other in means[1:]]
+        row(name, *(f"{mean:.3f}" for mean in means), *shares, f"{np.sum(ours > beat)} of {len(ours)}")
 
 
 def without_prediction(network: NeuralNetwork) -> None:
     for parameter in network.head[-1].parameters():
         parameter[MIXTURE:] = 0
-
-
-def without_context(network: NeuralNetwork) -> None:
-    """The networks see only the series' own past."""
-    network.context[0].weight[:] = 0
 
 
 def without_memory(network: NeuralNetwork) -> None:
@@ -112,8 +90,8 @@ def retrained(remove: Callable[[NeuralNetwork], None], epochs: int) -> Codec:
         "also": ["ludb"],
         "strips": 0.8,
         "altered": 0.5,
-        "excerpts": 24,
-        "steps": 200,
+        "excerpts": 12,
+        "steps": 120,
         "batch_size": 2048,
     }
     module, keeper = load_module("neural-ecg", optimizer="soap", **recipe), KeepingOut(remove)
@@ -135,9 +113,9 @@ def retrained(remove: Callable[[NeuralNetwork], None], epochs: int) -> Codec:
 def validation_sets() -> dict[str, list[Recording]]:
     records = recordings("mitdb", "validation", None)
     return {
-        "MIT-BIH, 2 minutes": [one.cut(60, 120) for one in records],
-        "MIT-BIH strips": [one.cut(start, 10) for one in records for start in (60, 600, 1200)],
-        "LUDB, 12 leads": recordings("ludb", "validation", None)[:3],
+        "MIT-BIH, 90 s": [one.cut(60, 90) for one in records],
+        "MIT-BIH strips": [one.cut(start, 10) for one in records for start in (60, 600)],
+        "LUDB, 12 leads": recordings("ludb", "validation", None)[:2],
     }
 
 
@@ -152,10 +130,9 @@ def parts() -> None:
     row(*["---"] * (len(sets) + 1))
     row("nothing (bits per sample)", *(f"{bits:.3f}" for bits in whole))
     codecs: dict[str, Callable[[], Codec]] = {
-        "nothing, but retrained like the next three": lambda: retrained(lambda _: None, 3),
-        "the encoder's prediction: a fixed wavelet": lambda: retrained(without_prediction, 3),
-        "the context network": lambda: retrained(without_context, 3),
-        "the memory": lambda: retrained(without_memory, 3),
+        "nothing, but retrained like the next two": lambda: retrained(lambda _: None, 2),
+        "the encoder's prediction: a fixed wavelet": lambda: retrained(without_prediction, 2),
+        "the memory": lambda: retrained(without_memory, 2),
         "the decoder": lambda: retrained(without_decoder, 0),
         "beats: templates and memory": lambda: load_model("neural-ecg", classes=0),
         "all training": lambda: load_module("neural").codec(),
@@ -205,11 +182,11 @@ def scale() -> None:
         )
         print(points[-1], flush=True)
 
-    short = {"model.excerpts": 20, "model.steps": 100}
+    short = {"model.excerpts": 12, "model.steps": 100}
     recipe = [line for line in card["recipe"] if line.partition("=")[0] not in (*short, "model.epochs")]
     recipe += [*(f"{key}={value}" for key, value in short.items()), "trainer.limit_val_batches=0"]
     for size in SIZES:
-        for epochs in (2, 6):
+        for epochs in (1, 3):
             started = time.process_time()
             with tempfile.TemporaryDirectory() as scratch:
                 codec = trained([*recipe, f"model.size={size}", f"model.epochs={epochs}"], Path(scratch))

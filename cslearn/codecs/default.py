@@ -13,14 +13,13 @@ from cslearn.codecs.target import Target, variation
 from cslearn.coding.container import Stream, unpack
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.recording import Channel, Recording
-from cslearn.recording.signal_names import named_signal
 from cslearn.runtime.errors import CslearnError
 
 _SHORT_METHOD = "neural"
 _LONGEST_SECONDS, _MOST_SAMPLES = 60, 2**15  # of a channel; `neural` is too slow a default for more
-# `neural` always won on validation records of heart signals, from so many seconds and bytes a channel up to
-# so many bits a sample. There `beat` is not tried, which would double the time.
-_SURE_SECONDS, _SURE_BYTES, _SURE_BITS = 8, 48, 3
+_MOST_BITS = (
+    1.5  # a sample; above this, noise is most of the file: `neural` gains little and takes far longer
+)
 
 
 class DefaultCodec(Codec):
@@ -39,15 +38,13 @@ class DefaultCodec(Codec):
         return build(_SHORT_METHOD, None, changed)
 
     def compress(self, recording: Recording, target: Target | None = None) -> bytes:
-        if target is None or target.exact or target.empty or not all(map(_is_short, recording.channels)):
-            return self._usual.compress(recording, target)
-        try:
-            data = self._short.compress(recording, target)
-        except CslearnError:  # a ratio that only the shorter header of `beat` may fit
-            return self._usual.compress(recording, target)
-        if _surely_wins(recording, data):
+        data = self._usual.compress(recording, target)
+        if target is None or target.exact or target.empty or not _worth_trying(recording, data):
             return data
-        files = self._usual.compress(recording, target), data
+        try:
+            files = data, self._short.compress(recording, target)
+        except CslearnError:  # a ratio that only the shorter header of `beat` fits
+            return data
         return min(files, key=lambda file: (self._error(recording, file) if target.cr else 0, len(file)))
 
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
@@ -70,16 +67,9 @@ class DefaultCodec(Codec):
         )
 
 
-def _is_short(channel: Channel) -> bool:
-    return len(channel) <= min(_LONGEST_SECONDS * channel.rate, _MOST_SAMPLES)
-
-
-def _surely_wins(recording: Recording, data: bytes) -> bool:
-    channels, streams = recording.channels, unpack(data).streams
-    size = sum(len(block) for stream in streams for block in stream.blocks)
-    return (
-        all(stream.method == _SHORT_METHOD for stream in streams)
-        and all(named_signal(one.name) in ("ecg", "ppg") for one in channels)
-        and all(len(one) >= _SURE_SECONDS * one.rate for one in channels)
-        and _SURE_BYTES * len(channels) <= size <= _SURE_BITS * sum(map(len, channels)) / 8
-    )
+def _worth_trying(recording: Recording, data: bytes) -> bool:
+    channels = recording.channels
+    if any(len(one) > min(_LONGEST_SECONDS * one.rate, _MOST_SAMPLES) for one in channels):
+        return False
+    size = sum(len(block) for stream in unpack(data).streams for block in stream.blocks)
+    return 8 * size <= _MOST_BITS * sum(map(len, channels))

@@ -12,7 +12,7 @@ import cslearn
 from cslearn import Channel, CslearnError, Recording
 from cslearn.coding.container import unpack
 
-STRIP = synthetic.recording(synthetic.ecg(10, noise=0.015))
+STRIP = synthetic.recording(synthetic.ecg(10, noise=0.008))
 
 
 def methods_in(data):
@@ -25,7 +25,7 @@ def methods_in(data):
         STRIP.channels[0],
         replace(synthetic.ecg(10, 128), name="unnamed"),
         synthetic.ecg(1),
-        Channel("EEG", np.random.default_rng(0).integers(-99, 99, 800).cumsum(), 160),
+        Channel("EEG", np.random.default_rng(0).integers(-99, 99, 800).cumsum().cumsum(), 160),
     ],
     ids=["strip", "unnamed", "one second", "no beats"],
 )
@@ -51,6 +51,10 @@ def test_long_recordings_exact_targets_and_a_named_model_keep_to_beat():
     long = synthetic.recording(synthetic.ecg(61, 100))
     files = cslearn.compress(long, prdn=5), cslearn.compress(STRIP), cslearn.compress(STRIP, "beat", prdn=5)
     assert [methods_in(data) for data in files] == [{"beat"}] * 3
+
+
+def test_a_strip_that_is_mostly_noise_keeps_to_beat():
+    assert methods_in(cslearn.compress(STRIP, prdn=0.7)) == {"beat"}
 
 
 def test_settings_reach_both_methods():

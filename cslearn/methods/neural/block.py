@@ -35,12 +35,14 @@ class NeuralBlockEncoder(BlockEncoder):
     """`traced` keeps what the networks are shown, for training."""
 
     traced = False
-    _rest_within_errors = staticmethod(residual.within_errors)
     _rest_within_size = staticmethod(residual.within_size)
 
     def within_errors(self, limits: Sequence[float]) -> bytes:
-        options = self.predictions(limits)
-        tried = [self._rest_within_errors(*option, self.layout, self.original, limits) for option in options]
+        options: list[Any] = self.predictions(limits)
+        tried = [
+            residual.within_errors(coder, predicted, self.layout, self.original, limits)
+            for coder, predicted in options
+        ]
         if not any(tried):
             raise TooFineError
         return min((encoder.payload() for encoder in tried if encoder), key=len)

@@ -34,7 +34,7 @@ class NeuralCodec(Codec):
     """With no weights, each group of channels gets the shipped model for its kind."""
 
     exact = True
-    step_per_bound = 1.5
+    step_per_bound = 1.7
 
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -26,6 +25,7 @@ from cslearn.runtime.parallel import serial_blas, thread_map
 
 _MOST_EXAMPLES = 10_000  # of one excerpt, so that a long noisy one does not crowd out the others
 _PRDN_SPREAD, _ANY_PRDN = 0.45, (0.3, 30.0)
+_MOST_KEPT_SAMPLES = 2**27  # of the records that were read last
 _UNUSUAL_SHARE = 0.1  # of the excerpts, whose PRDN is drawn from the whole range
 _VALIDATION_EXCERPTS, _VALIDATION_SAMPLES, _VALIDATION_RECORDS = 16, 2**14, 8
 
@@ -50,6 +50,7 @@ class NeuralData(SharedData):
         self.records, self.validation = data.records("train"), data.records("validation")
         self.further = [DataSet.open(name, channels=None).records("train") for name in settings["also"]]
         self.signal = named_signal(self.records[0].read().channels[0].name)
+        self._read: dict[Record, Sequence[Channel]] = {}
         self._pool: dict[int, tuple[object, NDArray]] = {}
 
     def train_dataloader(self) -> Batches[Examples]:
@@ -73,7 +74,7 @@ class NeuralData(SharedData):
         for number in range(min(_VALIDATION_EXCERPTS, self.settings["excerpts"])):
             random = np.random.default_rng([self.seed, 0, number])
             record = self.validation[number % min(len(self.validation), _VALIDATION_RECORDS)]
-            rows, _, rate = self._cut(_channels(record), random)
+            rows, _, rate = self._cut(self._channels(record), random)
             chosen.append(excerpts.Excerpt(excerpts.as_channels(rows[:, :_VALIDATION_SAMPLES], rate)))
             if sum(one.samples for one in chosen) > 8 * _VALIDATION_SAMPLES:
                 break
@@ -111,7 +112,7 @@ class NeuralData(SharedData):
         if self.further and random.random() < self.settings["also_share"]:
             sizes = np.sqrt([len(one) for one in self.further])
             records = self.further[random.choice(len(sizes), p=sizes / sizes.sum())]
-        channels = _channels(records[random.integers(len(records))])
+        channels = self._channels(records[random.integers(len(records))])
         if records is not self.records:
             channels = [one for one in channels if named_signal(one.name) == self.signal] or channels
         rows, beside, rate = self._cut(channels, random)
@@ -130,8 +131,18 @@ class NeuralData(SharedData):
         together, strip = (random.random() < self.settings[key] for key in ("together", "strips"))
         return excerpts.cut(channels, self.settings["seconds"], together, strip, random)
 
+    def _channels(self, record: Record) -> Sequence[Channel]:
+        if record not in self._read:
+            channels = [channel for channel in record.read().channels if len(channel)]
+            if not channels:
+                raise CslearnError(f"The record {record.name} holds no samples. Leave it out.")
+            if sum(len(channel) for one in self._read.values() for channel in one) > _MOST_KEPT_SAMPLES:
+                self._read.clear()
+            self._read[record] = channels
+        return self._read[record]
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_pool": {}}
+        return {**self.__dict__, "_pool": {}, "_read": {}}
 
 
 def pooled_epochs(epoch: int, most: int) -> range:
@@ -142,14 +153,6 @@ def pooled_epochs(epoch: int, most: int) -> range:
 def _later_halves(noises: Sequence[Channel]) -> list[Channel]:
     """The first halves are kept for the scores of noise stress."""
     return [noise.cut(int(TRAINING_NOISE_FROM * (len(noise) - 2)), None) for noise in noises]
-
-
-@lru_cache(maxsize=256)
-def _channels(record: Record) -> Sequence[Channel]:
-    channels = [channel for channel in record.read().channels if len(channel)]
-    if not channels:
-        raise CslearnError(f"The record {record.name} holds no samples. Leave it out.")
-    return channels
 
 
 def _augmented(rows: NDArray, augment: Callable[[Tensor], Tensor], seed: int) -> NDArray:

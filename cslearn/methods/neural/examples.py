@@ -67,7 +67,7 @@ def examples_of(
         share = 1 if kinds[Kind.MAIN_TEMPLATE] else thinning  # these are few, and the hardest to learn
         chosen = np.flatnonzero(random.random(len(chance)) < share * chance) if random else slice(None)
         around = next(surroundings)[chosen] if kinds[Kind.RESIDUAL] else None
-        picked = Coded(*(part[chosen] for part in one))
+        picked = Coded._make(part[chosen] for part in one)
         parts.append(_rows(picked, target[chosen], cost[chosen], around, 1 / chance[chosen] if random else 1))
     return np.concatenate(parts), encoder
 

@@ -28,7 +28,7 @@ def cut(
     channels: Sequence[Channel], seconds: float, together: bool, strip: bool, random: np.random.Generator
 ) -> tuple[NDArray, NDArray, float]:
     """Return a stretch of the leads to code `[leads, samples]`, the same of all the leads, and its rate."""
-    first = channels[random.integers(len(channels))]
+    first = channels[int(random.integers(len(channels)))]
     leads = [one for one in channels if (one.rate, len(one)) == (first.rate, len(first))][:MOST_LEADS]
     seconds = min(seconds, random.choice(_STRIP_SECONDS)) if strip else seconds * 8 ** -random.random()
     length = max(int(min(seconds * first.rate, _MOST_SAMPLES / (len(leads) if together else 1))), 1)
@@ -61,7 +61,9 @@ def altered(
         rows = -rows
     new_rate = rate
     if happens(_RESAMPLED):
-        new_rate = float(random.choice([one for one in _RATES if rate / 4 < one < 4.1 * rate] or [rate]))
+        new_rate = float(
+            random.choice([float(one) for one in _RATES if rate / 4 < one < 4.1 * rate] or [rate])
+        )
     ratio = new_rate / rate * (1.25 ** random.uniform(-1, 1) if happens(_STRETCHED) else 1)
     if ratio != 1 and rows.shape[1] > 1:  # a stretch changes the heart rate and the waves' widths
         rows = signal.resample_poly(

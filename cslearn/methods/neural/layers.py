@@ -42,7 +42,7 @@ class Stack(NamedTuple):
 
 def load_stack(tensors: Mapping[str, NDArray], name: str, inputs: int, outputs: int) -> Stack:
     """Take the layers `name.0`, `name.1` and so on from a model file's tensors."""
-    weights, biases, widths = [], [], [inputs]
+    weights, biases, widths = list[NDArray](), list[NDArray](), [inputs]
     while (weight := tensors.get(f"{name}.{len(weights)}.weight")) is not None:
         bias = tensors.get(f"{name}.{len(weights)}.bias", np.zeros(0))
         width = bias.size
@@ -80,7 +80,8 @@ def evaluate(stack: Stack, activations: Activations, added: Activations) -> None
         size, least = stack.widths[layer], 0 if layer + 1 < layers else -_LIMIT
         for unit in range(0, stack.widths[layer + 1], LANES):
             arrays = stack.weights[weight:], stack.biases[bias:], activations[layer], added[unit:]
-            _lanes(arrays, activations[layer + 1, unit:], size // 2, layer == 0 and len(added) > 0, least)
+            outputs, adding = activations[layer + 1, unit:], layer == 0 and len(added) > 0
+            _lanes(arrays, outputs, size // 2, adding, least)  # type: ignore[call-arg]
             weight, bias = weight + size * LANES, bias + LANES
 
 

@@ -30,7 +30,7 @@ from cslearn.methods.neural.leads import Filters
 from cslearn.methods.neural.memory import Timing
 from cslearn.methods.neural.symbol_coder import Coder
 from cslearn.transforms import integer_wavelet
-from cslearn.transforms.fixed_point import FRACTION, UNIT, Floats, Integers, bounded, rounded_shift, shifted
+from cslearn.transforms.fixed_point import FRACTION, UNIT, Integers, bounded, rounded_shift, shifted
 
 _DESIGN_BITS = 14
 _LARGEST_WEIGHT = 1 << 20  # so that a column's norm fits 64 bits
@@ -137,7 +137,12 @@ def _code_shapes(
 
 
 def _code_templates(
-    coder: Coder, wanted: Floats | None, usual: Sequence[int], shape: tuple[int, ...], width: int, rate: float
+    coder: Coder,
+    wanted: Integers | None,
+    usual: Sequence[int],
+    shape: tuple[int, ...],
+    width: int,
+    rate: float,
 ) -> tuple[list[Integers], list[Filters]]:
     """Code each lead's commonest template, then the others end to end with that one as their hint."""
     (beats, count), filters = shape, [Filters.new(lead) for lead in range(len(usual))]

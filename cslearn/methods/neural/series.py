@@ -8,14 +8,7 @@ predictions. The decoder is the same loop with one path, whose indices come from
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.coding.mixture import (
-    EVEN,
-    ODD,
-    UNIFORM,
-    Bins,
-    bins_for,
-    code_index,
-)
+from cslearn.coding.mixture import EVEN, ODD, UNIFORM, Bins, bins_for, code_index
 from cslearn.coding.range_coder import Buffer, State
 from cslearn.methods.neural import inputs as fields
 from cslearn.methods.neural.inputs import (
@@ -72,15 +65,10 @@ def run(
         return list(map(np.zeros, shapes, (np.int64, np.int16, np.int16, np.int64)))
 
     coded = Coded(*room((length,), KEPT, CONTEXT_INPUTS + HEAD_INPUTS))
-    paths = Paths(
-        *room((RING, STATES), FIELDS, HEAD_INPUTS),
-        np.zeros((2, STATES), np.int64),
-        np.full((2, STATES), np.inf),
-        *(
-            np.zeros(shape, np.int64)
-            for shape in ((STATES, 2), (STATES, 6), (2, STATES, 2, DELAY + 2 * SPAN))
-        ),
-    )
+    shapes = (2, STATES), (STATES, 2), (STATES, 6), (2, STATES, 2, DELAY + 2 * SPAN)
+    parities, *rest = (np.zeros(shape, np.int64) for shape in shapes)
+    costs = np.full((2, STATES), np.inf)
+    paths = Paths._make([*room((RING, STATES), FIELDS, HEAD_INPUTS), parities, costs, *rest])
     weights = paths.records[-1, 0, WEIGHTS:].reshape(-1, MOST_REGRESSORS)[:, : filters.weights.shape[1]]
     weights[:], paths.costs[0, 0] = filters.weights, 0
     activations = new_activations(networks[0]), new_activations(networks[1])
@@ -157,10 +145,6 @@ def _run(
         for back in range(min(DELAY - 1, at), -1 if at == length - 1 else DELAY - 2, -1):
             settled = commit(paths, coded, at - back, settled, paths.parities[new, best] >> back & 1)
             settle(context, shared, coded.kept, at - back)
-            remember(
-                memory,
-                at - back,
-                coded.kept[at - back, fields.MISS],
-                abs(coded.kept[at - back, fields.LEVEL]),
-            )
+            record = coded.kept[at - back]
+            remember(memory, at - back, record[fields.MISS], abs(record[fields.LEVEL]))
     return best

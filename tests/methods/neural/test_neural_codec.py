@@ -72,7 +72,7 @@ def test_a_ratio_uses_its_bytes_and_beats_wavelet():
 
 
 def test_a_tolerance_is_kept_by_corrections_to_neural_streams():
-    channel = synthetic.ecg(15)
+    channel = synthetic.ecg(15, noise=0.014)
     data = cslearn.compress(Recording((channel,)), "neural", tolerance="50uV")
     assert unpack(data).streams[0].method == "neural+"
     assert np.abs(cslearn.decompress(data).channels[0].samples - channel.samples).max() <= 10
