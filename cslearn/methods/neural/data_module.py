@@ -27,6 +27,7 @@ _MOST_EXAMPLES = 10_000  # of one excerpt, so that a long noisy one does not cro
 _PRDN_SPREAD, _ANY_PRDN = 0.45, (0.3, 30.0)
 _MOST_KEPT_SAMPLES = 2**27  # of the records that were read last
 _UNUSUAL_SHARE = 0.1  # of the excerpts, whose PRDN is drawn from the whole range
+_VALIDATION_STRIPS = 0.8  # whatever the share in training, so that a fine-tuning's score is comparable
 _VALIDATION_EXCERPTS, _VALIDATION_SAMPLES, _VALIDATION_RECORDS = 16, 2**14, 8
 
 
@@ -74,7 +75,7 @@ class NeuralData(SharedData):
         for number in range(min(_VALIDATION_EXCERPTS, self.settings["excerpts"])):
             random = np.random.default_rng([self.seed, 0, number])
             record = self.validation[number % min(len(self.validation), _VALIDATION_RECORDS)]
-            rows, _, rate = self._cut(self._channels(record), random)
+            rows, _, rate = self._cut(self._channels(record), _VALIDATION_STRIPS, random)
             chosen.append(excerpts.Excerpt(excerpts.as_channels(rows[:, :_VALIDATION_SAMPLES], rate)))
             if sum(one.samples for one in chosen) > 8 * _VALIDATION_SAMPLES:
                 break
@@ -115,7 +116,7 @@ class NeuralData(SharedData):
         channels = self._channels(records[random.integers(len(records))])
         if records is not self.records:
             channels = [one for one in channels if named_signal(one.name) == self.signal] or channels
-        rows, beside, rate = self._cut(channels, random)
+        rows, beside, rate = self._cut(channels, self.settings["strips"], random)
         if random.random() < self.settings["altered"]:
             rows, rate = excerpts.altered(rows, beside, rate, self.noises, random)
         if self.augment is not None:
@@ -126,9 +127,9 @@ class NeuralData(SharedData):
         return excerpts.as_channels(rows, rate), prdn, random
 
     def _cut(
-        self, channels: Sequence[Channel], random: np.random.Generator
+        self, channels: Sequence[Channel], strips: float, random: np.random.Generator
     ) -> tuple[NDArray, NDArray, float]:
-        together, strip = (random.random() < self.settings[key] for key in ("together", "strips"))
+        together, strip = (random.random() < share for share in (self.settings["together"], strips))
         return excerpts.cut(channels, self.settings["seconds"], together, strip, random)
 
     def _channels(self, record: Record) -> Sequence[Channel]:
