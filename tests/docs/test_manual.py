@@ -31,9 +31,13 @@ def test_every_link_leads_somewhere_and_every_page_is_listed():
     def leads_somewhere(page, link):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
-        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor and target.exists() else []
+        headings = (
+            re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor and target.exists() else []
+        )
         anchors = [re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings]
         return target.exists() and (not anchor or anchor in anchors)
 
-    assert [(page.name, link) for page in pages for link in links[page] if not leads_somewhere(page, link)] == []
+    assert [
+        (page.name, link) for page in pages for link in links[page] if not leads_somewhere(page, link)
+    ] == []
     assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links[ROOT / "README.md"])
