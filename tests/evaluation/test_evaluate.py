@@ -143,7 +143,7 @@ def test_beat_keeps_beats_and_serves_ectopic_ones_better_than_wavelet(succeeds, 
         "data=mitdb",
         "split=validation",
         "prdn=5",
-        "seconds=150",
+        "seconds=300",
     )
     beat, wavelet = (run["fidelity"] for run in succeeds("evaluate", *arguments).results["runs"])
     assert beat["f1"]["value"] >= beat["f1_original"]["value"] - 0.1
