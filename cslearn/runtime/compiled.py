@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import numba
 
+import cslearn.runtime.vector_code  # noqa: F401
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -25,6 +27,6 @@ def inlined(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Any:
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # no folder is writable, as in some containers: compile in each process
-        return numba.njit(nogil=True, **options)(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
