@@ -10,6 +10,7 @@ from hypothesis import settings
 
 import cslearn
 from cslearn.cli.main import main
+from cslearn.runtime.kernels.cache import user_folder
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -19,8 +20,9 @@ if os.environ.get("CSLEARN_DATA"):  # each test runs in a folder of its own
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep the tests out of the user's cache."""
+    """Keep the tests out of the user's cache, but for its kernels, which are slow to make."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CSLEARN_KERNELS", str(user_folder()))
         patch.setenv("CSLEARN_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 

@@ -17,7 +17,7 @@ from torch.nn import functional
 from cslearn.coding import range_coder
 from cslearn.coding.mixture import UNIFORM, bins_for, code_index
 from cslearn.coding.range_coder import Buffer, State
-from cslearn.runtime.compiled import kernel
+from cslearn.runtime.compiled import bare_kernel
 from cslearn.runtime.errors import CslearnError
 from cslearn.transforms.fixed_point import FRACTION, UNIT
 
@@ -202,9 +202,18 @@ def _encode(distributions: NDArray[np.int64], symbols: NDArray[np.int64]) -> byt
     )
 
 
-@kernel
 def _code(state: State, buffer: Buffer, distributions: NDArray[np.int64], symbols: NDArray[np.int64]) -> None:
-    outputs = np.zeros(5, np.int16)
+    _code_symbols(state, buffer, distributions, symbols, np.zeros(5, np.int16))
+
+
+@bare_kernel
+def _code_symbols(
+    state: State,
+    buffer: Buffer,
+    distributions: NDArray[np.int64],
+    symbols: NDArray[np.int64],
+    outputs: NDArray[np.int16],
+) -> None:
     for at in range(len(symbols)):
         mean, octaves, above, logit = distributions[at]
         whole = max(octaves >> FRACTION, -4)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
-from cslearn.runtime.compiled import kernel
+from cslearn.runtime.compiled import bare_kernel
 
 _COLUMN_MEMORY = 32  # rows
 _LOUDNESS_ONE = 256
@@ -20,21 +20,25 @@ def encode_integers(values: ArrayLike) -> bytes:
     """
     table = np.array(values, np.int64, order="C")
     return range_coder.encode(
-        lambda state, buffer: _code_table(state, buffer, new_model(), table), table.size * 2
+        lambda state, buffer: _code_table(
+            state, buffer, new_model(), table, np.zeros(table.shape[1], np.int64)
+        ),
+        table.size * 2,
     )
 
 
 def decode_integers(data: bytes, rows: int, columns: int) -> NDArray[np.int64]:
     """Undo `encode_integers`."""
     table = np.zeros((rows, columns), np.int64)
-    _code_table(*range_coder.decoder(data), new_model(), table)
+    _code_table(*range_coder.decoder(data), new_model(), table, np.zeros(columns, np.int64))
     return table
 
 
-@kernel
-def _code_table(state: State, buffer: Buffer, model: Model, table: NDArray[np.int64]) -> None:
+@bare_kernel
+def _code_table(
+    state: State, buffer: Buffer, model: Model, table: NDArray[np.int64], usual: NDArray[np.int64]
+) -> None:
     rows, columns = table.shape
-    usual = np.zeros(columns, np.int64)
     for row in range(rows):
         seen = 2 * _LOUDNESS_ONE  # a running sum of each value over its column's usual size
         weight, recent, left, further = 2 * _LOUDNESS_ONE, 0, 0, 0

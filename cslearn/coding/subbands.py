@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cslearn.coding import range_coder
 from cslearn.coding.adaptive import UNIT, Model, code_integer, level, new_model, sign_of
 from cslearn.coding.range_coder import Buffer, State
-from cslearn.runtime.compiled import bare_kernel, kernel
+from cslearn.runtime.compiled import bare_kernel
 from cslearn.transforms.lifting import analyse, band_edges, synthesise
 
 Integers = NDArray[np.int64]
@@ -26,9 +26,11 @@ class Subbands:
         self.edges = band_edges(length, min(max(int(rate).bit_length() - 1, 4), _MOST_LEVELS))
 
     def quantise(self, signal: NDArray, step: float) -> Integers:
-        scaled = analyse(signal.astype(np.float64), self.edges)
+        scaled = analyse(signal, self.edges)
         scaled /= step
-        return _quantise(scaled, self.edges)
+        indices = np.zeros(len(scaled), np.int64)
+        _quantise(scaled, self.edges, indices)
+        return indices
 
     def rebuild(self, indices: Integers, step: float) -> NDArray[np.float64]:
         return synthesise(indices.astype(np.float64) * step, self.edges)
@@ -47,9 +49,8 @@ class Subbands:
         return values
 
 
-@kernel
-def _quantise(scaled: NDArray[np.float64], edges: Integers) -> Integers:
-    out = np.zeros(len(scaled), np.int64)
+@bare_kernel
+def _quantise(scaled: NDArray[np.float64], edges: Integers, out: Integers) -> None:
     for band in range(len(edges) - 1):
         start, stop = edges[band], edges[band + 1]
         for index in range(start, stop):
@@ -70,7 +71,6 @@ def _quantise(scaled: NDArray[np.float64], edges: Integers) -> Integers:
             else:
                 kept = 0
             out[index] = kept if scaled[index] > 0 else -kept
-    return out
 
 
 @bare_kernel

@@ -1,32 +1,27 @@
-"""The three ways in which numba compiles a sequential loop. All release the GIL and are kept on disk."""
+"""Kernels: sequential loops that numba compiles once, and that later run from disk without numba.
 
+A kernel makes no array and raises nothing. It takes arrays, numbers, None and (named) tuples of those, and
+gives Python nothing, a number or a tuple of numbers. It releases the GIL and checks no bounds.
+"""
+
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
-
-import cslearn.runtime.vector_code  # noqa: F401
+from cslearn.runtime.kernels.kernel import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that makes arrays of its own."""
-    return _compile(function)
-
-
 def bare_kernel(function: Function) -> Function:
-    """Compile a function that makes no array, without the reference counts that slow its every call."""
-    return _compile(function, _nrt=False)
+    """Compile a function when it is first called."""
+    return _wrapped(function, inline=False)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small bare kernel into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small kernel into its callers."""
+    return _wrapped(function, inline=True)
 
 
-def _compile(function: Function, **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no folder is writable, as in some containers: compile in each process
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+def _wrapped(function: Any, inline: bool) -> Any:
+    return function if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else Kernel(function, inline)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.runtime.compiled import kernel
+from cslearn.runtime.compiled import bare_kernel
 
 _STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
 _SCALE = 1.149604398860241
@@ -17,10 +17,22 @@ def band_edges(length: int, levels: int) -> NDArray[np.int64]:
     return np.array([0, *reversed(edges)], np.int64)
 
 
-@kernel
 def analyse(signal: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return as many coefficients as samples, laid out as `edges` says."""
-    out, work = signal.copy(), np.empty_like(signal)
+    out = signal.astype(np.float64)
+    _analyse(out, np.empty_like(out), edges)
+    return out
+
+
+def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Undo `analyse`."""
+    out = coefficients.astype(np.float64)
+    _synthesise(out, np.empty_like(out), edges)
+    return out
+
+
+@bare_kernel
+def _analyse(out: NDArray[np.float64], work: NDArray[np.float64], edges: NDArray[np.int64]) -> None:
     for band in range(len(edges) - 1, 1, -1):
         size, half = edges[band], edges[band - 1]
         for index in range(size):
@@ -31,13 +43,10 @@ def analyse(signal: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np
             out[index] = work[2 * index] * _SCALE
         for index in range(size - half):
             out[half + index] = work[2 * index + 1] / _SCALE
-    return out
 
 
-@kernel
-def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Undo `analyse`."""
-    out, work = coefficients.copy(), np.empty_like(coefficients)
+@bare_kernel
+def _synthesise(out: NDArray[np.float64], work: NDArray[np.float64], edges: NDArray[np.int64]) -> None:
     for band in range(2, len(edges)):
         size, half = edges[band], edges[band - 1]
         for index in range(half):
@@ -48,10 +57,9 @@ def synthesise(coefficients: NDArray[np.float64], edges: NDArray[np.int64]) -> N
             _lift(work, size, 1 - step % 2, -_STEPS[step])
         for index in range(size):
             out[index] = work[index]
-    return out
 
 
-@kernel
+@bare_kernel
 def _lift(work: NDArray[np.float64], size: int, parity: int, weight: float) -> None:
     for index in range(parity, size, 2):
         left = work[index - 1] if index else work[1]

@@ -11,7 +11,6 @@ import synthetic
 
 import cslearn
 import cslearn.training
-from cslearn.runtime.compiled import kernel
 
 ROOT = Path(__file__).parents[2]
 
@@ -73,9 +72,3 @@ def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp
     )
     assert "sdae-ecg" in python(site / "bin/cslearn", "models", **outside)
     assert "wavelet" in python(site / "bin/cslearn", "train", *quick.overrides("elm"), **outside)
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    scope = {}
-    exec("def twice(x): return 2 * x", scope)  # numba finds no cache folder for a function without a file
-    assert kernel(scope["twice"])(21) == 42

@@ -118,7 +118,10 @@ class Fields:
         finest = coder.magnitude(UNIT_ROW + 1, wavelet.finest_level(work, levels, size), levels)
         shape = (levels, finest, size, geometry.core, geometry.octaves)
         model = tables.chances, tables.quantiser, tables.bands[kind]
-        wavelet.code_bands(coder.state, coder.buffer, *model, work, shape, np.array(beats, np.int64), trace)
+        zeros = np.zeros(wavelet.ZONES + 1 + wavelet.MAGNITUDES, np.int64)
+        wavelet.code_bands(
+            coder.state, coder.buffer, *model, work, shape, np.array(beats, np.int64), trace, zeros
+        )
         wavelet.inverse(work, levels)
 
     def template(self, step: int, source: Template | None = None, trace: Integers = NO_TRACE) -> Template:
@@ -194,7 +197,10 @@ class Fields:
         )
         settings = (min(max(first, limits[0]), limits[1]), bound, expected, *limits)
         model = self.tables.sample_chances, self.tables.sample_weights
-        return predictive.code_samples(coder.state, coder.buffer, *model, work, counts, taps, settings, trace)
+        zeros = np.zeros(predictive.TAPS + predictive.FEATURES, np.int64)
+        return predictive.code_samples(
+            coder.state, coder.buffer, *model, work, counts, taps, settings, trace, zeros
+        )
 
 
 def _spread(places: list[int], interval: int) -> int:

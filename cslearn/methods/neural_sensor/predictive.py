@@ -1,7 +1,5 @@
 """The exact path: each sample is predicted by an adaptive filter, and a learned scale codes the error."""
 
-import numpy as np
-
 from cslearn.methods.neural_sensor.range_coder import (
     DECODING,
     POSITION,
@@ -10,7 +8,7 @@ from cslearn.methods.neural_sensor.range_coder import (
     code_signed,
     quarter_octaves,
 )
-from cslearn.runtime.compiled import kernel
+from cslearn.runtime.compiled import bare_kernel
 
 FRACTION_BITS = 3  # predictions are in eighths of a count
 TAPS = 16
@@ -25,7 +23,7 @@ _LARGEST_CHANGE = 1 << 24
 _LARGEST_FEATURE = 1 << 20
 
 
-@kernel
+@bare_kernel
 def code_samples(
     state: Integers,
     buffer: Buffer,
@@ -36,15 +34,17 @@ def code_samples(
     taps: Integers,
     shape: tuple[int, int, int, int, int],
     trace: Integers,
+    zeros: Integers,
 ) -> int:
     """Code `samples`, of which `work` holds a prediction, and leave the decoded counts in `work`.
 
     `shape`: the first sample, which is sent apart; the largest error; the expected one, in eighths; and
-    the lowest and highest count. Returns how many samples a decoder had read when its bytes ran out.
+    the lowest and highest count. `zeros` is room for `TAPS + FEATURES` numbers. Returns how many samples a
+    decoder had read when its bytes ran out.
     """
     first, bound, expected, low, high = shape
     width, read = 2 * bound + 1, 0
-    changes, features = np.zeros(TAPS, np.int64), np.zeros(FEATURES, np.int64)
+    changes, features = zeros[:TAPS], zeros[TAPS:]
     fast, medium, slow, activity = 4 * expected, 16 * expected, 64 * expected, 0
     last = second = expected
     guide, level, offset = work[0], first << FRACTION_BITS, quarter_octaves(width)

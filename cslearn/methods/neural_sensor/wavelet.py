@@ -3,8 +3,6 @@
 The transform works in place. Level `l` leaves its details at the odd multiples of `2**(l - 1)`.
 """
 
-import numpy as np
-
 from cslearn.methods.neural_sensor.range_coder import (
     DECODING,
     ROWS,
@@ -13,7 +11,7 @@ from cslearn.methods.neural_sensor.range_coder import (
     code_signed,
     quarter_octaves,
 )
-from cslearn.runtime.compiled import bare_kernel, inlined, kernel
+from cslearn.runtime.compiled import bare_kernel, inlined
 
 MOST_LEVELS = 9
 # The rational 9/7 wavelet, in 1024ths: predict, update, predict, update.
@@ -104,7 +102,7 @@ def _zone(offset: int, core: int) -> int:
     return 0
 
 
-@kernel
+@bare_kernel
 def code_bands(
     state: Integers,
     buffer: Buffer,
@@ -115,15 +113,17 @@ def code_bands(
     shape: tuple[int, int, int, int, int],
     beats: Integers,
     trace: Integers,
+    zeros: Integers,
 ) -> None:
     """Code the coefficients in `work` from coarse to fine, and leave there what the decoder gets.
 
     `shape`: the levels, the finest that is coded, the step, the core's width, and the octaves by which the
     rate exceeds the model's. `beats` holds sample indices in order. A `trace` with rows gets the examples.
+    `zeros` is room for `ZONES + 1 + MAGNITUDES` numbers.
     """
     levels, finest, step, core, octaves = shape
     length = len(work)
-    recent, sizes = np.zeros(ZONES + 1, np.int64), np.zeros(MAGNITUDES, np.int64)
+    recent, sizes = zeros[: ZONES + 1], zeros[ZONES + 1 :]
     for level in range(levels, finest - 1, -1):
         first, spacing, band_step = band_of(level, levels, step)
         band = BANDS - 1 if level == levels else min(max(level - octaves, 0), BANDS - 2)
