@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import wfdb
 from archived import contents, wfdb_record
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from wfdb.io.annotation import proc_ann_bytes
 
 import cslearn
 from cslearn import Annotation, CslearnWarning
@@ -124,3 +125,20 @@ def test_blocks_of_annotations_decode_to_what_they_were(notes):
     blocks = annotation_blocks.encode(notes, [360.0])
     assert [note for _, block in blocks for note in annotation_blocks.decode(block)] == notes
     assert all(blocks[0][0].first <= note.onset <= blocks[0][0].last for note in notes)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([0, 1, 1, 22, 59, 60, 61, 62, 63]), st.sampled_from([0, 1, 2, 200, 1023]))
+    )
+)
+def test_any_words_parse_as_the_wfdb_library_parses_them(words):
+    data = np.array([*(code << 10 | value for code, value in words), 0], "<u2")
+    try:
+        columns = proc_ann_bytes(data.view(np.uint8).reshape(-1, 2), None)
+        expected = [(*numbers, text.rstrip("\0")) for *numbers, text in zip(*columns, strict=True)]
+    except (IndexError, ValueError):
+        assert annotations.decode(data.tobytes(), "atr", 1) is None
+    else:
+        assert list(annotations._rows(data.tobytes())) == expected

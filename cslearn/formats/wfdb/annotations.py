@@ -1,14 +1,13 @@
 """Annotation files in the MIT format, such as `100.atr`.
 
-The wfdb library parses them. They are written here, because a `.csl` file keeps only their difference from
-what `encode` gives, which must never change.
+They are read as the wfdb library reads them, which takes longer to import than a strip to compress.
+A `.csl` file keeps only their difference from what `encode` gives, which must never change.
 """
 
 import math
 import re
 import struct
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,17 +27,9 @@ def decode(data: bytes, annotator: str, frame_rate: float) -> tuple[list[Annotat
     """Return a file's annotations and its ticks a second, or None if it is no sound annotation file."""
     if len(data) % 2 or not data.endswith(b"\0\0"):
         return None
-    # Not `rdann`, which takes a path with `::` for an address and never returns from some `##` notes.
-    with warnings.catch_warnings(action="ignore"):  # of its own use of pandas
-        from wfdb.io.annotation import proc_ann_bytes
-
     try:
-        with np.errstate(all="ignore"):
-            columns = proc_ann_bytes(np.frombuffer(data, np.uint8).reshape(-1, 2), None)
-        rows: list[tuple] = [
-            (*map(int, numbers), text.rstrip("\0")) for *numbers, text in zip(*columns, strict=True)
-        ]
-    except (IndexError, ValueError, OverflowError):
+        rows = list(_rows(data))
+    except (LookupError, ValueError):
         return None
     if any(code > _LAST_CODE for _, code, *_ in rows):
         return None
@@ -50,6 +41,40 @@ def decode(data: bytes, annotator: str, frame_rate: float) -> tuple[list[Annotat
             label = f"{_NAMES[code]} {text}" if text else _NAMES[code]
             notes.append(Annotation(tick / rate, None, label, annotator, (subtype, signal, number)))
     return notes, rate
+
+
+def _rows(data: bytes) -> Iterator[tuple[int, int, int, int, int, str]]:
+    """Yield each annotation's tick, code, subtype, signal, number and text."""
+    words = struct.unpack(f"<{len(data) // 2}H", data)
+    at = tick = signal = number = 0
+    while at < len(words) - 1:
+        while words[at] >> 10 == _SKIP:
+            tick += _signed(words[at + 1], 16) << 16 | words[at + 2]
+            at += 3
+        code, step = divmod(words[at], 1024)
+        at, tick, text = at + 1, tick + step, b""
+        fields: dict[int, int] = {}
+        while (field := words[at] >> 10) > _SKIP:
+            if field in fields:
+                raise ValueError
+            fields[field] = size = words[at] & 255
+            at += 1
+            if field == _TEXT:
+                text = data[2 * at : 2 * at + size]
+                at += (size + 1) // 2
+        signal, number = fields.get(_SIGNAL, signal), _signed(fields.get(_NUMBER, number), 8)
+        yield (
+            tick,
+            code,
+            _signed(fields.get(_SUBTYPE, 0), 8),
+            signal,
+            number,
+            text.decode("latin-1").rstrip("\0"),
+        )
+
+
+def _signed(value: int, bits: int) -> int:
+    return (value + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
 
 
 def encode(notes: Sequence[Annotation], rate: float, *, state_rate: bool = False) -> bytes:
