@@ -2,13 +2,13 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cslearn.recording.channel import Channel
-from cslearn.recording.recording import Annotation, Recording
 from cslearn.recording.signal_names import named_signal
 from cslearn.recording.units import microvolts_per
 from cslearn.runtime.errors import CslearnError, warn
@@ -23,9 +23,10 @@ _TRIGGER = re.compile(r"(status|trigger|sti ?\d+)$", re.IGNORECASE)
 _TYPED = re.compile(r"eeg|emg|eog", re.IGNORECASE)
 _ELECTRODE = re.compile(r"(fp|af|f[ct]?|cp?|tp?|po?|o|i)(z|\d{1,2})\b", re.IGNORECASE)  # of the 10-20 system
 
+Note = tuple[float, float | None, str]  # an annotation's onset, duration and text
 
-def to_raw(recording: Recording) -> Any:
-    channels = recording.channels
+
+def to_raw(channels: Sequence[Channel], start: object, notes: Sequence[Note]) -> Any:
     if len({(channel.rate, len(channel)) for channel in channels}) != 1:
         raise CslearnError("MNE needs channels of one rate and length. Select those that share one.")
     info = mne.create_info([one.name for one in channels], channels[0].rate, list(map(_kind, channels)))
@@ -34,14 +35,13 @@ def to_raw(recording: Recording) -> Any:
     raw = mne.io.RawArray(np.stack([channel.physical() for channel in volts]), info, verbose="error")
     # Where MNE's own readers and its EDF export keep a file's units.
     raw._orig_units = {name: one.unit for name, one in zip(raw.ch_names, channels, strict=True)}
-    if isinstance(start := recording.start, dt.datetime):
+    if isinstance(start, dt.datetime):
         raw.set_meas_date(start.astimezone(dt.UTC) if start.tzinfo else start.replace(tzinfo=dt.UTC))
-    notes = recording.annotations
-    onsets, durations = [note.onset for note in notes], [note.duration or 0 for note in notes]
-    return raw.set_annotations(mne.Annotations(onsets, durations, [note.text for note in notes]))
+    onsets, durations = [note[0] for note in notes], [note[1] or 0 for note in notes]
+    return raw.set_annotations(mne.Annotations(onsets, durations, [note[2] for note in notes]))
 
 
-def from_raw(raw: Any) -> Recording:
+def from_raw(raw: Any) -> tuple[tuple[Channel, ...], dt.datetime | None, tuple[Note, ...]]:
     if not isinstance(raw, mne.io.BaseRaw):
         raise CslearnError(f"from_mne takes an mne.io.Raw, not {type(raw).__name__}.")
     channels = tuple(_channel(raw, index) for index in range(len(raw.ch_names)))
@@ -49,14 +49,12 @@ def from_raw(raw: Any) -> Recording:
     if start is not None:  # MNE calls every clock UTC, so the zone says nothing
         start = start.replace(tzinfo=None) + dt.timedelta(seconds=raw.first_time)
     notes = tuple(
-        Annotation(
-            float(note["onset"] - raw.first_time), float(note["duration"]) or None, str(note["description"])
-        )
+        (float(note["onset"] - raw.first_time), float(note["duration"]) or None, str(note["description"]))
         for note in raw.annotations
     )
     if raw.info["bads"]:
         warn(f"The recording does not keep that {', '.join(raw.info['bads'])} are marked bad.")
-    return Recording(channels, start, (), notes)
+    return channels, start, notes
 
 
 def _channel(raw: Any, index: int) -> Channel:

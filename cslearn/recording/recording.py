@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import importlib
 import math
 import zlib
 from collections.abc import Mapping, Sequence
@@ -87,11 +86,17 @@ class Recording:
     @classmethod
     def from_mne(cls, raw: Any) -> Recording:
         """Make a recording from an `mne.io.Raw`."""
-        return importlib.import_module("cslearn.recording.mne_raw").from_raw(raw)
+        from cslearn.recording.mne_raw import from_raw  # which needs MNE
+
+        channels, start, notes = from_raw(raw)
+        return cls(channels, start, (), tuple(Annotation(*note) for note in notes))
 
     def to_mne(self) -> Any:
         """Return an `mne.io.RawArray`, with voltages in volts and NaN where missing."""
-        return importlib.import_module("cslearn.recording.mne_raw").to_raw(self)
+        from cslearn.recording.mne_raw import to_raw
+
+        notes = [(note.onset, note.duration, note.text) for note in self.annotations]
+        return to_raw(self.channels, self.start, notes)
 
     @property
     def original(self) -> Original | None:
