@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from cslearn.cli import process
 from cslearn.cli.terminal import printable, printing_anything
 from cslearn.runtime import __version__
 from cslearn.runtime.errors import CslearnError, CslearnWarning, suggest
@@ -25,7 +26,8 @@ COMMANDS = {
     "info": "describe a recording, a .csl file or a model",
     "models": "list every method and shipped model",
 }
-_INTERRUPTED = 130
+_CONVERTING = ("compress", "decompress", "verify")
+_INTERRUPTED = "error: interrupted\n"
 _CONF = "CSLEARN_CONF"
 
 
@@ -37,14 +39,18 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. `CSLEARN_DEBUG=1` shows the traceback of an error."""
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        process.take_over()
+        if arguments and arguments[0] in _CONVERTING:
+            process.leave_kernels_at_a_signal(_INTERRUPTED.encode())
     with warnings.catch_warnings(), printing_anything():
         _print_notes_plainly()
         try:
             with _own_config_folders(arguments) as others:
                 return _dispatch(others) or 0
         except KeyboardInterrupt:
-            print("error: interrupted", file=sys.stderr)
-            return _INTERRUPTED
+            sys.stderr.write(_INTERRUPTED)
+            return process.INTERRUPTED
         except BrokenPipeError:  # the reader, such as `head`, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1

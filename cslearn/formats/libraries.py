@@ -1,7 +1,6 @@
 """Calling other projects' readers, so that their failures reach the user as plain errors."""
 
 import importlib
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +30,8 @@ def parsing(path: Path, kind: str, logger: str = __name__) -> Iterator[None]:
 
     Its messages, warnings and log may quote a patient's name, so none of them is passed on.
     """
+    import logging
+
     log = logging.getLogger(logger)
     was_disabled, log.disabled = log.disabled, True
     try:

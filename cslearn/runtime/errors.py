@@ -1,6 +1,5 @@
 """What cslearn raises and warns with."""
 
-import difflib
 import warnings
 from collections.abc import Iterable
 
@@ -24,6 +23,8 @@ def warn(message: str) -> None:
 
 def suggest(word: str, choices: Iterable[str], most: int = 30) -> str:
     """Return the sentence that follows an unknown name: the nearest choice, or else the choices."""
+    import difflib
+
     names = list(choices)
     near = difflib.get_close_matches(word, names, n=1, cutoff=0.7)
     if near:

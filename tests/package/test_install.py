@@ -21,11 +21,11 @@ def python(*arguments, **options):
     return done.stdout
 
 
-def modules_after(*command):
+def modules_after(*command, **options):
     script = (
         "import sys; from cslearn.cli.main import main; assert not main(sys.argv[1:]); print(*sys.modules)"
     )
-    return set(python("-c", script, *command).split())
+    return set(python("-c", script, *command, **options).split())
 
 
 @pytest.mark.parametrize("command", [["--help"], ["train", "--help"], ["export", "--help"], ["models"]])
@@ -51,8 +51,10 @@ def test_the_api_page_lists_exactly_the_public_names():
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp_path):
     copy, site = tmp_path / "copy", tmp_path / "site"
-    for name in ("cslearn", "conf", "checkpoints"):
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("cslearn", "conf", "checkpoints", "scripts"):
+        shutil.copytree(
+            ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", "machine_code")
+        )
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, copy)
     if source == "wheel":
@@ -71,4 +73,9 @@ def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp
         str(site)
     )
     assert "sdae-ecg" in python(site / "bin/cslearn", "models", **outside)
+    cslearn.write(synthetic.recording(synthetic.ecg(), synthetic.ppg()), tmp_path / "in.edf")
+    fresh = outside | {"env": outside["env"] | {"CSLEARN_KERNELS": str(tmp_path / "kernels")}}
+    modules = modules_after("compress", "in.edf", "out.csl", "--prdn", "5", **fresh)
+    modules |= modules_after("decompress", "out.csl", "out.edf", **fresh)
+    assert not modules & {"numba", "torch", "scipy", "pandas", "wfdb", "pywt", "multiprocessing"}
     assert "wavelet" in python(site / "bin/cslearn", "train", *quick.overrides("elm"), **outside)

@@ -4,7 +4,6 @@ import hashlib
 import os
 import platform
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,12 +17,7 @@ PACKAGED = _HERE / "machine_code"
 _SETTINGS = ("CPU_FEATURES", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK")
 _CHECKSUM = 32  # bytes
 
-on_first_compile: list[Callable[[], object]] = []
-
-
-def announce_compiling() -> None:
-    while on_first_compile:
-        on_first_compile.pop()()
+used: dict[str, bytes] = {}  # by this process
 
 
 def user_folder() -> Path:
@@ -72,14 +66,26 @@ def read(name: str) -> bytes | None:
 def write(name: str, code: bytes) -> None:
     """Keep code if the cache can be written. If not, the next process compiles again."""
     with suppress(OSError, RuntimeError):
-        folder = user_folder()
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = folder / f".{os.urandom(8).hex()}"
-        try:
-            scratch.write_bytes(_checksum(name, code) + code)
-            scratch.replace(folder / name)
-        finally:
-            scratch.unlink(missing_ok=True)
+        _store(user_folder(), name, code)
+
+
+def fill_package(codes: dict[str, bytes]) -> None:
+    """Leave in the package this code and no other."""
+    for name, code in codes.items():
+        _store(PACKAGED, name, code)
+    for file in PACKAGED.iterdir():
+        if file.name not in codes:
+            file.unlink()
+
+
+def _store(folder: Path, name: str, code: bytes) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    scratch = folder / f".{os.urandom(8).hex()}"
+    try:
+        scratch.write_bytes(_checksum(name, code) + code)
+        scratch.replace(folder / name)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def _checksum(name: str, code: bytes) -> bytes:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cslearn.runtime import parallel
-from cslearn.runtime.kernels import cache, loader
+from cslearn.runtime.kernels import cache, loader, on_first_compile
 from cslearn.runtime.kernels.signature import Signature, signature_of
 
 _LOCK = threading.RLock()
@@ -62,11 +62,13 @@ class Kernel:
             name = cache.file_name(self.function.__name__, _fingerprint(self), *_described(signature, ()))
             code = cache.read(name)
             if code is None:
-                cache.announce_compiling()
+                while on_first_compile:
+                    on_first_compile.pop()()
                 from cslearn.runtime.kernels.compiler import machine_code
 
                 code = machine_code(self, signature)
                 cache.write(name, code)
+            cache.used[name] = code
             self._entries += ((loader.load(code), signature.classes),)
             self._loaded.add(signature)
 
