@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cslearn.codecs.decoding import decode
 from cslearn.codecs.model_file import ModelFile
+from cslearn.codecs.registry import build, describe
 from cslearn.codecs.target import Target, kept_exact
 from cslearn.coding.container import Stream, overhead, pack
 from cslearn.coding.metadata import ChannelInfo
@@ -69,7 +70,7 @@ class Codec(ABC):
 
     def encode_in_bins(self, channels: Sequence[Channel], errors: Sequence[int]) -> list[Stream]:
         """Code each sample within its channel's number of counts, with no corrections."""
-        return _plain_codec().encode_in_bins(channels, errors)
+        return build(_PLAIN_METHOD, None).encode_in_bins(channels, errors)
 
     def decoders(self) -> Sequence[Codec]:
         """Return the codecs whose streams `encode` may give."""
@@ -115,16 +116,11 @@ class Codec(ABC):
             if (codec.method, codec.fingerprint) == (method, fingerprint):
                 return codec
         if (method, fingerprint) == (_PLAIN_METHOD, b""):
-            return _plain_codec()
+            return build(_PLAIN_METHOD, None)
         raise CslearnError(
             f"The file needs {describe(method, fingerprint)}, not {describe(self.method, self.fingerprint)}. "
             "Give the model that compressed it, or no --model if that one is shipped."
         )
-
-
-def describe(method: str, fingerprint: bytes) -> str:
-    """Name a decoder in a message."""
-    return f"{method} with weights {fingerprint.hex()}" if fingerprint else method
 
 
 def _encoder(
@@ -139,13 +135,9 @@ def _encoder(
         return [replace(one, channels=tuple(indices[at] for at in one.channels)) for one in streams]
 
     exact = (
-        encode(codec if codec.exact else _plain_codec(), kept, Target(lossless=True), None) if kept else []
+        encode(codec if codec.exact else build(_PLAIN_METHOD, None), kept, Target(lossless=True), None)
+        if kept
+        else []
     )
     spent = sum(stream.size for stream in exact)
     return lambda budget: encode(codec, others, target, budget and max(budget - spent, 0)) + exact
-
-
-def _plain_codec() -> Codec:
-    from cslearn.codecs.registry import build  # which imports this module
-
-    return build(_PLAIN_METHOD, None)

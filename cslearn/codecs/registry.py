@@ -1,17 +1,21 @@
 """Finding methods and models by name. A method is a file in conf/model; a model is a method's weights."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cslearn.codecs.base import Codec, describe
 from cslearn.codecs.model_file import MODEL, SUPERSEDED, ModelFile, stored_fingerprint, superseded_path
 from cslearn.codecs.settings import renamed, typed
 from cslearn.runtime.config_files import locate, read_config
 from cslearn.runtime.errors import CslearnError, suggest, warn
 from cslearn.runtime.resources import CHECKPOINTS, CONF, config_files
+
+if TYPE_CHECKING:
+    from cslearn.codecs.base import Codec
 
 DEFAULT_METHOD = "beat"
 # These keys of a method's YAML file describe it. All the others are its settings.
@@ -134,6 +138,11 @@ def find_decoder(method: str, fingerprint: bytes, model: Codec | None = None) ->
     if model.method != method and fingerprint and model.fingerprint == fingerprint:
         return build(method, model.weights)  # a dictionary, say, that another method's streams use
     return model.decoder_for(method, fingerprint)
+
+
+def describe(method: str, fingerprint: bytes) -> str:
+    """Name a decoder in a message."""
+    return f"{method} with weights {fingerprint.hex()}" if fingerprint else method
 
 
 def _superseded(model: Codec, fingerprint: bytes) -> ModelFile | None:
