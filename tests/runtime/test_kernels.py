@@ -142,7 +142,8 @@ def test_code_is_made_anew_only_when_something_that_it_names_changes(compilation
 def test_a_second_process_needs_no_numba_and_another_processor_gets_its_own_code(tmp_path):
     script = (
         "import sys; from cslearn.runtime.compiled import bare_kernel;"
-        "print(bare_kernel(lambda x: 2 * x)(21), 'numba' in sys.modules)"
+        "twice = bare_kernel(lambda x: 2 * x);"
+        "print(bare_kernel(lambda x: twice(x))(21), 'numba' in sys.modules)"
     )
 
     def printed(**more):
@@ -151,4 +152,4 @@ def test_a_second_process_needs_no_numba_and_another_processor_gets_its_own_code
 
     assert printed(NUMBA_DISABLE_JIT="1") == ["42", "False"]
     assert [printed(), printed()] == [["42", "True"], ["42", "False"]]
-    assert printed(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == ["42", "True"]
+    assert printed(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_OPT="0") == ["42", "True"]

@@ -11,7 +11,9 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core import codegen, compiler, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.imputils import lower_constant
 from numba.core.registry import CPUDispatcher
+from numba.extending import models, register_model
 
 import cslearn.runtime.vector_code  # noqa: F401
 from cslearn.runtime.kernels import entry
@@ -96,8 +98,16 @@ def _dispatcher(kernel: Any) -> _Dispatcher:
     return _Dispatcher(kernel.function, locals={}, targetoptions=options, pipeline_class=_Pipeline)
 
 
+class _KernelType(types.Dispatcher):
+    """Unlike its parent, leaves no address of this process in the code that names it."""
+
+
+register_model(_KernelType)(models.OpaqueModel)
+lower_constant(_KernelType)(lambda context, *_: context.get_dummy_value())
+
+
 def type_of_kernel(kernel: Any) -> Any:
-    return types.Dispatcher(_dispatcher(kernel))
+    return _KernelType(_dispatcher(kernel))
 
 
 @global_compiler_lock

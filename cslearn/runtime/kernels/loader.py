@@ -6,6 +6,7 @@ LLVM takes longer to load than a strip takes to decode, so on Linux for x86-64 t
 import ctypes
 import mmap
 import struct
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -36,7 +37,7 @@ def _process() -> ctypes.CDLL:
 
 def _placed(code: bytes) -> tuple[object, int] | None:
     """Copy the code into memory and fill its addresses in. Return None if it needs more than that."""
-    if not code.startswith(_ELF_64) or code[18:20] != _X86_64:
+    if sys.platform != "linux" or not code.startswith(_ELF_64) or code[18:20] != _X86_64:
         return None
     table, count = struct.unpack_from("<Q12xH", code, 40)
     sections = list(struct.iter_unpack(_SECTION, code[table : table + count * struct.calcsize(_SECTION)]))
