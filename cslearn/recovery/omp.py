@@ -1,19 +1,19 @@
 """Orthogonal matching pursuit."""
 
-import warnings
-
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from cslearn.recovery.batch import Outcome, Recovery, check_problem, solve_in_batches
+from cslearn.recovery.omp_kernel import TILE, pursue
+from cslearn.runtime.parallel import cores, thread_map
 
 # The running energy and correlations are right to about this many times the precision.
 ROUNDING = 4
+_THREAD_WORK = 1 << 25  # products, about a millisecond: less does not pay for starting a thread
 
-# Torch says once a process that its sparse tensors are in beta. Users need not hear it.
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    torch.eye(1).to_sparse_csr()
+# What a window needs to go on: its best atom's share outside the span, its strength, and the energy left.
+Limits = tuple[float, float, float]
 
 
 def omp(operator: Tensor, measurements: Tensor, *, atoms: int, tolerance: float = 1e-6) -> Recovery:
@@ -24,19 +24,44 @@ def omp(operator: Tensor, measurements: Tensor, *, atoms: int, tolerance: float 
     """
     check_problem(operator, measurements, atoms=atoms)
     atoms = min(atoms, *operator.shape)
-    gram = operator.T @ operator
+    precision = torch.finfo(operator.dtype).eps
+    limits = (precision**0.5, ROUNDING * precision, float(tolerance) ** 2 - ROUNDING * precision)
+    # The kernel records no gradients.
+    compiled = operator.is_cpu and not (operator.requires_grad or measurements.requires_grad)
+    method = _pursue_each if compiled else _pursue_together
+    padded = functional.pad(operator, (0, -operator.shape[1] % TILE))
+    gram = padded.T @ padded
 
     def solve(batch: Tensor) -> Outcome:
-        coefficients, iterations = _pursue(gram, batch @ operator, atoms, tolerance)
-        return coefficients, iterations, (batch - coefficients @ operator.T).norm(dim=1) <= tolerance
+        support, values = method(gram, batch @ padded, atoms, limits)
+        taken = support >= 0
+        coefficients = batch.new_zeros(len(batch), len(gram)).scatter_add_(1, support * taken, values)
+        coefficients = coefficients[:, : operator.shape[1]]
+        return coefficients, taken.sum(dim=1), (batch - coefficients @ operator.T).norm(dim=1) <= tolerance
 
     return solve_in_batches(operator, measurements, solve, max(atoms * atoms, operator.shape[1]))
 
 
-def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) -> tuple[Tensor, Tensor]:
-    """Work on the Gram matrix alone, growing the inverse Cholesky factor of each support by a row."""
+def _pursue_each(gram: Tensor, correlations: Tensor, atoms: int, limits: Limits) -> tuple[Tensor, Tensor]:
+    """Return each window's atoms and their values, `[batch, atoms]`, filled up with -1 and 0."""
+    values = gram.new_zeros(len(correlations), atoms)
+    support = torch.full_like(values, -1, dtype=torch.long)
+
+    def run(share: tuple[Tensor, ...]) -> None:
+        left, chosen, found = (part.numpy() for part in share)
+        # Made by torch, which aligns them with the cache's lines.
+        directions, factor = (gram.new_empty(atoms, width).numpy() for width in (len(gram), atoms))
+        pursue(gram.numpy(), left, limits, directions, factor, chosen, found)
+
+    threads = min(torch.get_num_threads(), cores(), 1 + values.numel() * atoms * len(gram) // _THREAD_WORK)
+    thread_map(run, zip(*(part.chunk(threads) for part in (correlations, support, values)), strict=True))
+    return support, values
+
+
+def _pursue_together(gram: Tensor, correlations: Tensor, atoms: int, limits: Limits) -> tuple[Tensor, Tensor]:
+    """Return the same on any device, growing the inverse Cholesky factor of each support by a row."""
     count = len(correlations)
-    precision = torch.finfo(gram.dtype).eps
+    least_novelty, least_strength, least_energy = limits
     support = torch.zeros(count, atoms, dtype=torch.long, device=gram.device)
     inverse = gram.new_zeros(count, atoms, atoms)
     gains = gram.new_zeros(count, atoms)
@@ -50,7 +75,7 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
         shared = overlaps[:, None] @ factor.mT
         own = overlaps[:, size:]
         novelty = own - shared.square().sum(dim=2)
-        going &= (novelty > precision**0.5 * own) & (strength > ROUNDING * precision * own.sqrt())
+        going &= (novelty > least_novelty * own) & (strength > least_strength * own.sqrt())
         if not going.any():
             break
         scale = torch.where(going, novelty.rsqrt(), 0)
@@ -58,26 +83,7 @@ def _pursue(gram: Tensor, correlations: Tensor, atoms: int, tolerance: float) ->
         row[:, size:] = scale
         inverse[:, size, : size + 1] = row
         gains[:, size : size + 1] = gain = correlations.gather(1, best) * scale
-        correlations -= _sum_rows(gram, chosen, row * gain)
+        correlations -= functional.embedding_bag(chosen, gram, per_sample_weights=row * gain, mode="sum")
         energy -= gain.square()
-        going &= energy > tolerance**2 - ROUNDING * precision
-    values = (gains[:, None] @ inverse)[:, 0]
-    return torch.zeros_like(correlations).scatter_add_(1, support, values), (gains != 0).sum(dim=1)
-
-
-def _sum_rows(table: Tensor, indices: Tensor, weights: Tensor) -> Tensor:
-    """Return each window's weighted sum of its own rows of `table`, without gathering them first."""
-    if table.dtype == torch.float32 or not table.is_cpu:
-        return torch.nn.functional.embedding_bag(indices, table, per_sample_weights=weights, mode="sum")
-    # On a CPU the call above has no vectorised kernel for float64, and takes three times as long as this.
-    starts = torch.arange(0, indices.numel() + 1, indices.shape[1], device=table.device)
-    shape = (len(indices), len(table))
-    picks = torch.sparse_csr_tensor(
-        starts,
-        indices.contiguous().flatten(),
-        weights.flatten(),
-        shape,
-        device=table.device,
-        check_invariants=False,
-    )
-    return torch.sparse.mm(picks, table, "sum")
+        going &= energy > least_energy
+    return support.masked_fill(gains == 0, -1), (gains[:, None] @ inverse)[:, 0]

@@ -3,10 +3,13 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import linprog
 from sklearn.linear_model import Lasso, orthogonal_mp
 
 from cslearn.recovery import batch
+from cslearn.recovery import omp as omp_module
 from cslearn.recovery.basis_pursuit import basis_pursuit
 from cslearn.recovery.bsbl import bsbl
 from cslearn.recovery.cosamp import cosamp
@@ -140,6 +143,33 @@ def test_omp_agrees_with_scikit_learn():
     operator, measurements = dense_problem()
     expected = orthogonal_mp(operator.numpy(), measurements.numpy().T, n_nonzero_coefs=30).T
     np.testing.assert_allclose(omp(operator, measurements, atoms=30).coefficients, expected, atol=1e-10)
+
+
+@given(*(st.integers(2, most) for most in (24, 100, 30)), st.sampled_from([1e-6, 0.3, 2]), st.booleans())
+def test_the_kernel_of_omp_agrees_with_the_tensor_code_of_other_devices(
+    rows, columns, atoms, tolerance, strided
+):
+    random = np.random.default_rng([rows, columns])
+    operator, measurements = (torch.tensor(random.normal(size=(size, rows))) for size in (columns, 5))
+    operator = operator.T if strided else operator.T.contiguous()
+    found = omp(operator, measurements, atoms=atoms, tolerance=tolerance)
+    expected = omp(operator, measurements.requires_grad_(), atoms=atoms, tolerance=tolerance)
+    assert expected.coefficients.requires_grad
+    torch.testing.assert_close(vars(found), vars(expected))
+
+
+def test_omp_gives_the_same_on_several_threads(monkeypatch):
+    operator, measurements, _ = sparse_problem(count=7)
+    alone = omp(operator, measurements, atoms=24)
+    monkeypatch.setenv("CSLEARN_THREADS", "3")
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    monkeypatch.setattr(omp_module, "_THREAD_WORK", 1)
+    torch.testing.assert_close(vars(omp(operator, measurements, atoms=24)), vars(alone), rtol=0, atol=0)
+
+
+def test_omp_takes_no_atom_of_an_operator_whose_products_overflow():
+    operator, measurements, _ = sparse_problem(torch.float32)
+    assert not omp(operator.sign() * 3e38, measurements, atoms=8).iterations.any()
 
 
 def test_omp_finds_an_atom_whose_energy_is_lost_in_single_precision_and_then_stops():
