@@ -1,14 +1,16 @@
-"""Time the solvers against their peers, all on one thread, and print the ratios. Takes about a minute.
+"""Time the solvers against their peers, all on one thread, and print the ratios. Takes a few minutes.
 
 It starts with the peak memory of a round trip, for records of growing length.
 
 SPAMS is timed too where it is installed (`pip install spams-bin`).
 """
 
+import argparse
 import os
 import resource
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -24,6 +26,7 @@ from cslearn.codecs.registry import method_config, methods
 from cslearn.data.sets import Record
 from cslearn.recording import Channel
 from cslearn.recovery.basis_pursuit import basis_pursuit
+from cslearn.recovery.batch import Recovery
 from cslearn.recovery.omp import omp
 from cslearn.sensing.bases import basis_atoms
 from cslearn.sensing.matrices import sensing_matrix
@@ -74,9 +77,13 @@ def time_omp() -> None:
 
 
 def time_omp_in(operator: np.ndarray, measurements: np.ndarray) -> None:
-    ours, found = timed(lambda: omp(torch.from_numpy(operator), torch.from_numpy(measurements), atoms=64), 3)
+    def solve() -> Recovery:
+        return omp(torch.from_numpy(operator), torch.from_numpy(measurements), atoms=64)
+
+    solve()  # loads the kernel
+    ours, found = timed(solve, 3)
     theirs, expected = timed(
-        lambda: orthogonal_mp_gram(operator.T @ operator, operator.T @ measurements.T, n_nonzero_coefs=64), 3
+        lambda: orthogonal_mp_gram(operator.T @ operator, operator.T @ measurements.T, n_nonzero_coefs=64)
     )
     same = ((found.coefficients.numpy() != 0) == (expected.T != 0)).all(axis=1).mean()
     print(f"  {operator.dtype}: {ours:.2f} s, {theirs / ours:.1f} times scikit-learn's speed", end="")
@@ -85,9 +92,11 @@ def time_omp_in(operator: np.ndarray, measurements: np.ndarray) -> None:
         import spams
 
         signals, atoms = np.asfortranarray(measurements.T), np.asfortranarray(operator)
-        theirs, codes = timed(lambda: spams.omp(signals, atoms, L=64, eps=0.0, lambda1=0.0, numThreads=1), 3)
-        print(f"           {theirs / ours:.2f} times SPAMS's speed ({theirs:.2f} s)", end="")
-        print(f", which found {codes.nnz / len(measurements):.0f} atoms a window")
+        peer = partial(spams.omp, signals, atoms, L=64, eps=0.0, lambda1=0.0, numThreads=1)
+        count = peer().nnz / len(measurements)
+        low, ratio, high = np.percentile([timed(peer)[0] / timed(solve)[0] for _ in range(11)], [25, 50, 75])
+        print(f"           {ratio:.2f} times SPAMS's speed (quartiles {low:.2f} and {high:.2f})", end="")
+        print(f", which found {count:.0f} atoms a window")
 
 
 def time_basis_pursuit(basis: str) -> None:
@@ -113,8 +122,13 @@ def time_decoding(method: str, recording: cslearn.Recording, seed: int) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--omp", action="store_true", help="time OMP alone")
+    only_omp = parser.parse_args().omp
     torch.set_num_threads(1)
     os.environ["CSLEARN_THREADS"] = "1"
+    if only_omp:
+        return time_omp()
     measure_memory()
     time_omp()
     print("Basis pursuit: 100 windows of 720, 216 measurements, float32")

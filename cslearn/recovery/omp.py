@@ -1,5 +1,7 @@
 """Orthogonal matching pursuit."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -36,10 +38,11 @@ def omp(operator: Tensor, measurements: Tensor, *, atoms: int, tolerance: float 
         support, values = method(gram, batch @ padded, atoms, limits)
         taken = support >= 0
         coefficients = batch.new_zeros(len(batch), len(gram)).scatter_add_(1, support * taken, values)
-        coefficients = coefficients[:, : operator.shape[1]]
-        return coefficients, taken.sum(dim=1), (batch - coefficients @ operator.T).norm(dim=1) <= tolerance
+        return coefficients[:, : operator.shape[1]], taken.sum(dim=1), taken[:, 0]
 
-    return solve_in_batches(operator, measurements, solve, max(atoms * atoms, operator.shape[1]))
+    found = solve_in_batches(operator, measurements, solve, max(atoms * atoms, operator.shape[1]))
+    # Judged by the true residuals, since the running energy cannot resolve a small tolerance.
+    return replace(found, converged=found.residuals <= tolerance * measurements.norm(dim=1))
 
 
 def _pursue_each(gram: Tensor, correlations: Tensor, atoms: int, limits: Limits) -> tuple[Tensor, Tensor]:
