@@ -9,8 +9,8 @@ the mapped files. --copies makes the training split that many times as large as 
 """
 
 import argparse
+import copy
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,18 +23,16 @@ import psutil
 import pytorch_lightning as pl
 import pywt
 import torch
-from pytorch_lightning.loggers import TensorBoardLogger
+from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from cslearn.cli.hydra_app import compose
 from cslearn.data.sets import DataSet
 from cslearn.data.windows import Batch
-from cslearn.training.callbacks import SeedEachEpoch, StopOnFault
-from cslearn.training.reporting import quiet_lightning
-from cslearn.training.run import build_module
-from cslearn.training.trainer import build_trainer
+from cslearn.training.run import train
 
-STEPS, ROUNDS = 150, 5
+STEPS, ROUNDS = 50, 11
+TURN = 5  # steps: the loops take turns often, since a shared machine's speed drifts
 
 
 class PerWindow(Dataset):
@@ -47,56 +45,70 @@ class PerWindow(Dataset):
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, index: int) -> Batch:
+    def __getitem__(self, index: int) -> tuple[Tensor, int, Tensor]:
         window = self.samples[self.starts[index] :][: self.settings["window"]].copy()
         bands = pywt.swt(
             window, self.settings["wavelet"], self.settings["level"], trim_approx=True, norm=True
         )
-        return Batch(torch.from_numpy(window), 0, torch.from_numpy(np.stack(bands)))
+        return torch.from_numpy(window), 0, torch.from_numpy(np.stack(bands))
 
 
-class EpochClock(pl.Callback):
+class Rounds(pl.Callback):
+    """Time each epoch's steps in turn with those of the other loops, which train a copy of the module."""
+
+    def __init__(self) -> None:
+        self.times: list[tuple[float, float, float]] = []
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        data, self.twin = trainer.datamodule, copy.deepcopy(module)
+        transform, size = self.twin.network.transform, data.batch_size
+        self.ready = [one._replace(coefficients=transform(one.windows)) for one in data.train_dataloader()]
+        self.loader = DataLoader(PerWindow(data.train.samples(), TURN * size, self.twin.settings), size)
+        self.optimiser = self.twin.configure_optimizers()["optimizer"]
+
+    def loop(self, batches: Iterable[Batch]) -> float:
+        started = clock()
+        for batch in batches:
+            self.optimiser.zero_grad()
+            self.twin.loss(batch).backward()
+            self.optimiser.step()
+        return clock() - started
+
     def on_train_epoch_start(self, *_: object) -> None:
-        self.started = time.perf_counter()
+        self.own, self.bare, self.started = 0.0, 0.0, clock()
 
-    def on_train_batch_end(self, *_: object) -> None:
-        self.seconds = time.perf_counter() - self.started
+    def on_train_batch_end(self, trainer: pl.Trainer, *_: object) -> None:
+        if (done := trainer.global_step) % TURN == 0:
+            self.own += clock() - self.started
+            self.bare += self.loop(self.ready[(done - TURN) % STEPS :][:TURN])
+            self.started = clock()
+
+    def on_train_epoch_end(self, *_: object) -> None:
+        self.own += clock() - self.started  # the last step's logging
+        loaded = self.loop(Batch(*one) for one in self.loader) * STEPS / TURN
+        self.times.append((self.own, self.bare, loaded))
+
+
+def clock() -> float:
+    """CPU time is steady on a busy machine, but says nothing of how well threads share the work."""
+    return time.process_time() if torch.get_num_threads() == 1 else time.perf_counter()
 
 
 def speed(overrides: list[str]) -> None:
-    short = [f"model.steps={STEPS}", "model.epochs=1", "model.pretraining=0.0", "trainer.limit_val_batches=0"]
-    config = compose("train", [*overrides, *short])
-    module, size = build_module(config), config["data"]["batch_size"]
-    data = module.data_module(DataSet.from_config(config["data"]), size, 0)
-    ready = [
-        one._replace(coefficients=module.network.transform(one.windows)) for one in data.train_dataloader()
-    ]
-    loader = DataLoader(PerWindow(data.train.samples(), STEPS * size, module.settings), size)
-
-    def loop(batches: Iterable[Batch]) -> float:
-        optimiser, started = module.train().configure_optimizers()["optimizer"], time.perf_counter()
-        for batch in batches:
-            optimiser.zero_grad()
-            module.loss(batch).backward()
-            optimiser.step()
-        return time.perf_counter() - started
-
-    def ours() -> float:
-        clock = EpochClock()
-        with tempfile.TemporaryDirectory() as logs, quiet_lightning():
-            callbacks = [SeedEachEpoch(0), StopOnFault(), clock]
-            trainer = build_trainer(config["trainer"], module, [TensorBoardLogger(logs)], callbacks)
-            trainer.fit(module, datamodule=data)
-        return clock.seconds
-
-    rounds = [(ours(), loop(ready), loop(loader)) for _ in range(ROUNDS)]
-    own, bare, per_window = (STEPS * size / statistics.median(times) for times in zip(*rounds, strict=True))
+    short = [f"model.steps={STEPS}", f"model.epochs={ROUNDS}", "model.pretraining=0.0"]
+    timed = ["trainer.limit_val_batches=0", "callbacks._target_=__main__.Rounds"]
+    config = compose("train", [*overrides, *short, *timed])
+    with tempfile.TemporaryDirectory() as folder:
+        callbacks = train(config, Path(folder), announce=False).module.trainer.callbacks
+    times = np.array(next(one.times for one in callbacks if isinstance(one, Rounds)))
+    own, bare, per_window = STEPS * config["data"]["batch_size"] / np.median(times, axis=0)
+    _, of_bare, of_loader = np.median(times / times[:, :1], axis=0)
+    low, high = np.percentile(times[:, 1] / times[:, 0], [25, 75])
     print(f"\n{torch.get_num_threads()} threads, median of {ROUNDS} rounds, windows per second")
     print(f"cslearn train                        {own:9,.0f}")
-    print(f"bare loop over ready tensors         {bare:9,.0f}   ours is {own / bare:.2f} of it")
-    print(
-        f"DataLoader with pywt.swt per window  {per_window:9,.0f}   ours is {own / per_window:.2f} times it"
-    )
+    print(f"bare loop over ready tensors         {bare:9,.0f}   ours is {of_bare:.2f} of it", end="")
+    print(f" (quartiles {low:.2f} and {high:.2f})")
+    print(f"DataLoader with pywt.swt per window  {per_window:9,.0f}   ours is {of_loader:.2f} times it")
 
 
 def memory(overrides: list[str], copies: int) -> None:
@@ -127,7 +139,7 @@ def memory(overrides: list[str], copies: int) -> None:
 def enlarged(overrides: list[str], copies: int, folder: Path) -> list[str]:
     """Link every file of the set `copies` times under train/; only memory is measured."""
     data = DataSet.from_config(compose("train", overrides)["data"])
-    places = {f"train/{copy}": data.records("all") for copy in range(copies)}
+    places = {f"train/{number}": data.records("all") for number in range(copies)}
     for place, records in {
         **places,
         **{split: data.records(split) for split in ("validation", "test")},

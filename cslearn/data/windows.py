@@ -85,7 +85,7 @@ class WindowData(SharedData):
             epoch = self.trainer.current_epoch if self.trainer else 0
             return draw(np.random.default_rng([self.seed, epoch + 1, number]), self.batch_size, self._share())
 
-        return Batches(self.steps, make, self.device)
+        return Batches(self.steps, make, self.device, together=8)
 
     def val_dataloader(self) -> Batches[Batch]:
         runs = self.validation.runs(self.window)

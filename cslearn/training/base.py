@@ -22,6 +22,7 @@ from cslearn.recording import Recording
 from cslearn.runtime.errors import CslearnError
 
 _USUAL_RATE = 360.0  # Hz, of tensors given to a module that has seen no recording
+_SHOWN = {"train/loss", "train/bits"}  # in the progress bar
 
 
 class TrainableModule(pl.LightningModule, ABC):
@@ -51,7 +52,14 @@ class TrainableModule(pl.LightningModule, ABC):
         self.settings = dict(settings)
         self.started = False  # whether the weights are trained or started from data, and must be left so
         self.rate = _USUAL_RATE  # Hz, of the tensors that it is given
-        self._unlogged: list[tuple[int, str, Tensor]] = []
+        self._unlogged: dict[int, dict[str, Tensor]] = {}  # by step
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Lightning sets this some 50 times a step, and each time torch would look for a parameter in it.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
 
     @abstractmethod
     def data_module(self, data: DataSet, batch_size: int, seed: int) -> pl.LightningDataModule:
@@ -164,21 +172,25 @@ class TrainableModule(pl.LightningModule, ABC):
     def log_sparsely(self, name: str, value: Tensor) -> None:
         """Log on the steps that reach the logger alone; logging on each would slow a small model down.
 
-        Values on a GPU wait there until the epoch ends, since reading one would stall the step.
+        `self.log` would cost every later step too. Values on a GPU wait there until the epoch ends, since
+        reading one would stall the step.
         """
-        if not self.logs_this_step():
-            return
-        if value.is_cpu:
-            self.log(name, value.detach(), prog_bar=name in ("train/loss", "train/bits"), batch_size=1)
-        else:
-            self._unlogged.append((self.global_step, name, value.detach()))
+        if self._unlogged and self.global_step not in self._unlogged and self.device.type == "cpu":
+            self._write_logs()
+        if self.logs_this_step():
+            self._unlogged.setdefault(self.global_step, {})[name] = value = value.detach()
+            self.trainer.callback_metrics[name] = value
 
     def on_train_epoch_end(self) -> None:
-        waiting, self._unlogged = self._unlogged, []
-        for step, name, value in waiting:
-            self.trainer.callback_metrics[name] = value
+        self._write_logs()
+
+    def _write_logs(self) -> None:
+        waiting, self._unlogged = self._unlogged, {}
+        for step, tensors in waiting.items():
+            values = {name: float(value) for name, value in tensors.items()}
+            self.trainer.progress_bar_metrics.update({name: values[name] for name in _SHOWN & values.keys()})
             for logger in self.loggers:
-                logger.log_metrics({name: float(value)}, step)
+                logger.log_metrics({**values, "epoch": self.current_epoch}, step)
 
 
 def refuse_precision(trainer: pl.Trainer) -> None:

@@ -44,6 +44,13 @@ class StationaryWavelet(nn.Module):
             signal = _weighted(shifts, low)
         return torch.stack([signal, *reversed(details)], dim=-2)
 
+    def approximation(self, signal: Tensor) -> Tensor:
+        """Return the first band alone, `[..., length]`, in under half the time."""
+        low = self._analysis[0]
+        for level in range(self.level):
+            signal = _weighted(_shifts(signal, len(low), 2**level, len(low) // 2), low)
+        return signal
+
     def inverse(self, coefficients: Tensor) -> Tensor:
         """Map `[..., level + 1, length]` back to `[..., length]`."""
         if coefficients.shape[-2] != self.level + 1:
@@ -61,12 +68,13 @@ class StationaryWavelet(nn.Module):
 def _shifts(signal: Tensor, taps: int, dilation: int, centre: int) -> list[Tensor]:
     """Return, for each tap, a view of the signal advanced circularly by `(centre - tap) * dilation`."""
     length = signal.shape[-1]
-    doubled = torch.cat([signal, signal], dim=-1)
-    return [doubled.narrow(-1, (centre - tap) * dilation % length, length) for tap in range(taps)]
+    starts = [(centre - tap) * dilation % length for tap in range(taps)]
+    wrapped = torch.cat([signal, signal[..., : max(starts)]], dim=-1)
+    return [wrapped.narrow(-1, start, length) for start in starts]
 
 
 def _weighted(shifts: list[Tensor], taps: list[float]) -> Tensor:
     total = shifts[0] * taps[0]
     for shifted, tap in zip(shifts[1:], taps[1:], strict=True):
-        total = torch.add(total, shifted, alpha=tap)
+        total.add_(shifted, alpha=tap)
     return total

@@ -153,13 +153,15 @@ class WindowModule(TrainableModule, Generic[Network]):
         codes = network.encode_approximation(coefficients[:, 0])
         return network.decode_with_true_details(codes, coefficients) * scale + offset
 
-    def normalised_coefficients(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the normalised windows' coefficients, with their offsets and scales."""
+    def normalised_coefficients(self, batch: Batch, *, details: bool = True) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the normalised windows' bands, or only the first, with their offsets and scales."""
         assert isinstance(self.network, SwtAutoencoder)
         normalised, offset, scale = self.network.normalise(batch.windows)
         if batch.coefficients is None:
-            return self.network.transform(normalised), offset, scale
-        coefficients = batch.coefficients / scale[:, None]
+            transform = self.network.transform
+            bands = transform(normalised) if details else transform.approximation(normalised)[:, None]
+            return bands, offset, scale
+        coefficients = batch.coefficients[:, : None if details else 1] / scale[:, None]
         coefficients[:, 0] -= offset / scale  # a constant lies wholly in the approximation
         return coefficients, offset, scale
 

@@ -50,7 +50,7 @@ class SwtAutoencoder(WindowNetwork):
         """Return `[latent + 1, level + 1, window]`: each code's share of each band, then the intercept."""
 
     def encode(self, windows: Tensor) -> Tensor:
-        return self.encode_approximation(self.transform(windows)[:, 0])
+        return self.encode_approximation(self.transform.approximation(windows))
 
     def decode(self, codes: Tensor) -> Tensor:
         with full_precision(codes):

@@ -75,7 +75,7 @@ class SdaeModule(GradientModule[Sdae]):
     def pretraining_loss(self, batch: Batch, layer: int) -> Tensor:
         """Return one layer's loss at rebuilding its own input from a noisy copy."""
         network = self.network
-        coefficients, _, scale = self.normalised_coefficients(batch)
+        coefficients, _, scale = self.normalised_coefficients(batch, details=False)
         inputs = network.shrink(coefficients[:, 0])
         if layer:
             inputs = network.outer(inputs).detach()
@@ -93,11 +93,12 @@ class SdaeModule(GradientModule[Sdae]):
             return self.criterion(coded.decoded, batch.wanted, coded.bits) + self._penalty(
                 coded.codes, weights
             )
-        coefficients, offset, scale = self.normalised_coefficients(batch)
+        true_details = network.details == "original"
+        coefficients, offset, scale = self.normalised_coefficients(batch, details=true_details)
         # Rounding to 16 bits would add as much error as the model has; only the refiners can bear it.
         with full_precision(coefficients):
             codes = network.encode_approximation(self._noisy(coefficients[:, 0]))
-        if network.details == "original":
+        if true_details:
             decoded = network.decode_with_true_details(codes, coefficients)
         else:
             decoded = network.decode(codes)
