@@ -222,6 +222,11 @@ def _pair_products(call: _Call) -> Any:
     )
 
 
+def _count(call: _Call) -> Any:
+    bits = call.builder.bitcast(call.values[0], ir.IntType(call.kinds[0].lanes))
+    return call.builder.zext(call.builder.ctpop(bits), ir.IntType(64))
+
+
 def _bit_length(call: _Call) -> Any:
     value = call.values[0] if isinstance(call.result, VectorType) else call.number(0, types.int64)
     zeros = call.intrinsic("ctlz", value.type, value, cgutils.false_bit)
@@ -305,6 +310,7 @@ _define(
     lambda vector: vector.dtype,
     lambda call: call.folded(lambda *halves: _extreme("<")(call, *halves, call.result)),
 )
+_define(vectors.count, lambda mask: types.int64, _count)
 _define(
     vectors.pair_products, lambda vector, other: VectorType(types.int32, vector.lanes // 2), _pair_products
 )

@@ -77,6 +77,11 @@ def least(vector: Vector) -> Any:
     return vector.min()
 
 
+def count(mask: Vector) -> int:
+    """Return how many lanes of a comparison hold."""
+    return int(mask.sum())
+
+
 def pair_products(vector: Vector, other: Vector) -> Vector:
     """Multiply 16-bit lanes and add neighbouring products, which gives half as many 32-bit lanes."""
     return (vector.astype(np.int32) * other).reshape(-1, 2).sum(axis=1, dtype=np.int32)

@@ -27,6 +27,7 @@ def every_operation(shorts, out):
     v.write(out, 65, v.least(sums))
     v.write(out, 66, sums[5])
     v.write(out, 67, v.bit_length(v.read(shorts, 2) & 0xFFF))
+    v.write(out, 68, v.count(one < other))
 
 
 compiled = bare_kernel(every_operation)
@@ -35,7 +36,7 @@ compiled = bare_kernel(every_operation)
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(arrays(np.int16, 19, elements=st.integers(-(2**15), 2**15 - 1)))
 def test_compiled_vectors_equal_their_definitions(shorts):
-    found, expected = np.zeros((2, 68), np.int64)
+    found, expected = np.zeros((2, 69), np.int64)
     compiled(shorts, found)
     every_operation(shorts, expected)
     np.testing.assert_array_equal(found, expected)
