@@ -157,7 +157,7 @@ def _decode_channels(
                 if values is None:
                     missing[index][outside] = True
                 else:
-                    samples[index][outside] = infos[index].on_grid(values[row][inside])
+                    infos[index].on_grid(values[row][inside], samples[index][outside])
         return values is not None
 
     lost = [job for job, sound in zip(jobs, thread_map(decode_block, jobs), strict=True) if not sound]

@@ -106,7 +106,8 @@ def load_weights(model: str | os.PathLike[str]) -> ModelFile:
 
 def build(method: str, weights: ModelFile | None, overrides: Mapping[str, Any] | None = None) -> Codec:
     """Make a codec. Its class comes from the method's YAML file, never from stored data."""
-    config, settings = method_config(method), method_settings(method)
+    config = method_config(method)
+    settings = {key: value for key, value in config.items() if key not in DESCRIPTIVE}
     own = [key for key in settings if key != "name"]
     if weights and weights.config["name"] == method:
         settings.update(renamed(weights.config, own))

@@ -49,7 +49,12 @@ class Writer:
         return self.unsigned(len(data)).raw(data)
 
     def text(self, value: str) -> "Writer":
-        return self.blob(value.encode("utf-8", "surrogatepass"))
+        data = value.encode("utf-8", "surrogatepass")
+        if len(data) > 0x7F:
+            return self.blob(data)
+        self._data.append(len(data))  # the usual case, spelled out since headers hold hundreds
+        self._data += data
+        return self
 
     def mapping(self, values: Mapping[str, str]) -> "Writer":
         self.unsigned(len(values))
@@ -70,15 +75,19 @@ class Reader:
         return len(self._data) - self.position
 
     def raw(self, size: int) -> bytes:
-        if size > self.remaining:
+        data = bytes(self._data[self.position : self.position + size])
+        if len(data) < size:
             raise DamagedError("The data ends inside a field: it is cut or damaged.")
         self.position += size
-        return bytes(self._data[self.position - size : self.position])
+        return data
 
     def rest(self) -> bytes:
         return self.raw(self.remaining)
 
     def unsigned(self, most: int = 2**64, what: str = "as a number") -> int:
+        if self.position < len(self._data) and (byte := self._data[self.position]) < 0x80 and byte <= most:
+            self.position += 1
+            return byte
         value = 0
         for index, byte in enumerate(self._data[self.position : self.position + _LONGEST_INTEGER]):
             value |= (byte & 0x7F) << 7 * index

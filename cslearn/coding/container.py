@@ -74,17 +74,17 @@ def _pack(metadata: Metadata, streams: Sequence[Stream], planned: int) -> bytes:
     body = b"".join(
         protect(block, number, parity_size(len(block)) * protected) for number, block in enumerate(blocks, 1)
     )
-    size, copy = max(len(body), planned), b""
+    size, copy, described = max(len(body), planned), b"", _described(metadata, streams)
     if protected:
-        copy = _head(metadata, streams, has, parts)
+        copy = _head(described, has, parts)
         brief = replace(metadata, comments=(), annotations=(), header={})
         if len(copy) > _WHOLE_COPY * size and brief != metadata:
-            copy = _head(brief, streams, has | _Has.LOSSES, parts)
+            copy = _head(_described(brief, streams), has | _Has.LOSSES, parts)
         if len(copy) > max(share * size, _SMALL_COPY * several):
             copy = b""
     if copy:
         has, parts = has | _Has.COPY, parts.unsigned(len(copy))
-    return _head(metadata, streams, has, parts) + body + copy
+    return _head(described, has, parts) + body + copy
 
 
 def _is_long(metadata: Metadata) -> bool:
@@ -97,13 +97,17 @@ def _clocks(metadata: Metadata) -> list[float]:
     return sorted({*stated, *(info.rate for info in metadata.channels)})
 
 
-def _head(metadata: Metadata, streams: Sequence[Stream], has: _Has, parts: Writer) -> bytes:
+def _described(metadata: Metadata, streams: Sequence[Stream]) -> bytes:
     out = Writer()
     metadata.write(out)
     out.unsigned(len(streams))
     for stream in streams:
         stream.describe(out)
-    header = bytes(out.unsigned(has).raw(bytes(parts)) if has else out)
+    return bytes(out)
+
+
+def _head(described: bytes, has: _Has, parts: Writer) -> bytes:
+    header = described + bytes(Writer().unsigned(has)) + bytes(parts) if has else described
     if len(header) > MOST_HEADER_BYTES:
         raise CslearnError("The recording has too many gaps, annotations or blocks for one file. Split it.")
     return wrap(header, 2 if has else 1)

@@ -48,11 +48,12 @@ class ChannelInfo:
         """How many samples are missing."""
         return sum(stop - start for start, stop in self.gaps)
 
-    def on_grid(self, values: NDArray) -> NDArray[np.int32]:
+    def on_grid(self, values: NDArray, out: NDArray[np.int32] | None = None) -> NDArray[np.int32]:
         """Turn a decoder's output into the very counts that the user gets."""
         if values.dtype.kind == "f":
             values = np.rint(np.nan_to_num(values.astype(np.float64, copy=False)))
-        return np.clip(values, self.low, self.high).astype(np.int32, copy=False)
+        out = np.empty_like(values, np.int32) if out is None else out
+        return values.clip(np.int32(self.low), np.int32(self.high), out, casting="unsafe")
 
     def channel(self, samples: NDArray[np.int32], missing: NDArray[np.bool_] | None = None) -> Channel:
         flags = np.zeros(0, np.bool_) if missing is None else missing

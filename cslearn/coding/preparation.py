@@ -28,6 +28,8 @@ def prepare(recording: Recording, *, lossless: bool) -> tuple[Metadata, tuple[Ch
         original = original.without_signals()
     channels, adjustments = list(recording.channels), {}
     for index, pauses in enumerate(_shared_pauses(channels)):
+        if not pauses and not original:
+            continue
         adjustment = Adjustment(pauses)
         channels[index] = adjustment.shorten(channels[index])
         scaled = replace(

@@ -1,6 +1,8 @@
 """Where the configs, the shipped models and the cache are."""
 
 import os
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -19,7 +21,18 @@ def conf_folders() -> list[Path]:
 
 def config_files(group: str) -> dict[str, Path]:
     """Return the YAML file of each choice in a config group."""
-    return {path.stem: path for folder in conf_folders() for path in sorted(folder.glob(f"{group}/*.yaml"))}
+    found: dict[str, Path] = {}
+    for folder in conf_folders():
+        place = os.path.join(folder, group)
+        with suppress(OSError):
+            found |= _yaml_files(place, *os.listdir(place))
+    return found
+
+
+@lru_cache(64)
+def _yaml_files(folder: str, *names: str) -> dict[str, Path]:
+    """Making the paths takes longer than coding a short strip."""
+    return {name[:-5]: Path(folder, name) for name in sorted(names) if name.endswith(".yaml")}
 
 
 def cache_folder() -> Path:
