@@ -19,7 +19,7 @@ from pathlib import Path
 from cslearn.cli import batch, captures, folders, options, targets
 from cslearn.codecs import verification
 from cslearn.codecs.base import Codec
-from cslearn.codecs.convert import decoder_finder
+from cslearn.codecs.convert import decoder_finder, fast_method
 from cslearn.codecs.default import DefaultCodec
 from cslearn.codecs.registry import load_model
 from cslearn.codecs.target import Target
@@ -41,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help="see `cslearn models` (default: beat, or neural where it makes a short recording smaller)",
     )
+    parser.add_argument(
+        "--fast", action="store_true", help="larger files much sooner: lpc, or wavelet under a lossy target"
+    )
     targets.add_arguments(parser)
     parser.add_argument(
         "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="the model's settings"
@@ -53,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     folders.for_workers(args, "input", "output")
     target, this_run = targets.from_arguments(args), uuid.uuid4()
+    if args.fast:
+        args.model = fast_method(target, args.model)
     _codec(this_run, args.model, *args.set)  # a wrong model is one error, not one for each file
     if args.input.is_dir():
         folders.check_target(args.input, args.output, [".csl"])

@@ -24,20 +24,31 @@ def compress(
     max_error: int | None = None,
     lossless: bool = False,
     tolerance: str | float | None = None,
+    fast: bool = False,
     **settings: Any,
 ) -> bytes:
     """Return a recording as a `.csl` file. With no model and no target it is lossless.
 
     `model` is a method, a shipped model, a model file or a codec; `settings` override its defaults.
+    `fast` stands for the quickest model that suits the target.
     """
     if not isinstance(recording, Recording):
         raise CslearnError("compress takes a Recording. Make one with cslearn.read or Recording.from_array.")
     target = Target(prdn, cr, max_error, lossless, tolerance)
+    if fast:
+        model = fast_method(target, model)
     if not isinstance(model, Codec):
         model = DefaultCodec(settings) if model is None else load_model(model, **settings)
     elif settings:
         raise CslearnError(f"A codec's settings are fixed. Pass {', '.join(settings)} to load_model.")
     return model.compress(recording, target)
+
+
+def fast_method(target: Target, model: Model | None) -> str:
+    """Return the method that `--fast` stands for."""
+    if model is not None:
+        raise CslearnError("--fast chooses the model, lpc or wavelet. Give either --fast or --model.")
+    return "lpc" if target.empty or target.lossless or target.max_error == 0 else "wavelet"
 
 
 def decompress(

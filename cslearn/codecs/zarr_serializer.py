@@ -31,6 +31,7 @@ class Serializer(ArrayBytesCodec):
     """Time runs along `axis`; every other position is a channel. With no target, values come back exactly.
 
     An integer array holds counts, `gain` of which make one `unit`. A target holds for each chunk.
+    With no target and no `model`, chunks are coded by `lpc`, which a data loader need not wait for.
     """
 
     rate: float
@@ -106,7 +107,7 @@ class Serializer(ArrayBytesCodec):
         lossless = not any(asked.values())
         channels = self._channels(rows, lossless)
         if channels is not None:
-            targets: dict[str, Any] = {"lossless": True} if lossless else asked
+            targets: dict[str, Any] = {"lossless": True, "fast": self.model is None} if lossless else asked
             return compress(Recording(channels), self._codec, **targets)
         width = min(rows.itemsize, 4)
         words = np.ascontiguousarray(rows, rows.dtype.newbyteorder("<")).view(f"<i{width}")

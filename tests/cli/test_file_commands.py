@@ -44,6 +44,13 @@ def test_with_no_options_nothing_is_lost(run, folder):
     assert (folder / "back.dat").read_bytes() == (folder / "r.dat").read_bytes()
 
 
+@pytest.mark.parametrize(("target", "method"), [("", "lpc"), ("--prdn 5", "wavelet")])
+def test_fast_chooses_the_method_by_the_target(run, folder, target, method):
+    assert run("compress", "r.hea", "a.csl", "--fast", *target.split())[0] == 0
+    assert run("compress", "r.hea", "b.csl", "--model", method, *target.split())[0] == 0
+    assert (folder / "a.csl").read_bytes() == (folder / "b.csl").read_bytes()
+
+
 @pytest.mark.parametrize("suffix", ["hea", "edf", "bdf", "csv", "npy"])
 def test_a_promise_holds_in_every_output_format(run, suffix):
     assert run("compress", "r.hea", "a.csl", "--model", "wavelet", "--prdn", 4, "--channels", "v5")[0] == 0
@@ -91,6 +98,7 @@ def test_damage_is_an_error_until_salvage_is_asked_for(run, folder):
         ("compress r.csl a.csl", "compressed already"),
         ("compress r.hea a.csl --channels V6", "no channel V6"),
         ("compress r.hea a.csl --model wavlet", "Did you mean wavelet"),
+        ("compress r.hea a.csl --model beat --fast", "either --fast or --model"),
         ("compress r.hea a.csl --model lpc --set order", "KEY=VALUE"),
         ("compress r.hea a.csl --model wavelet --cr 5000", "or less"),
         ("compress r.hea a.csl --prdn 5 --lossless", "not allowed with"),
