@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +17,8 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 if os.environ.get("CSLEARN_DATA"):  # each test runs in a folder of its own
     os.environ["CSLEARN_DATA"] = os.path.abspath(os.environ["CSLEARN_DATA"])
+# A shell's background jobs ignore Ctrl-C, and so would the commands that the tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

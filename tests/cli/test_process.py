@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -53,7 +54,8 @@ def test_a_signal_ends_a_command_inside_a_kernel_and_leaves_no_file(source, thre
             os.killpg(command.pid, sent)
             _, error = command.communicate(timeout=60)
         finally:
-            command.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(command.pid, signal.SIGKILL)  # its workers too, which would spin for good
     assert command.returncode == 130
     assert [line for line in error.splitlines() if b"compiling" not in line] == [b"error: interrupted"]
     assert not list(tmp_path.glob("out/*"))

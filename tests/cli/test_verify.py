@@ -12,7 +12,8 @@ LPC = ("--model", "lpc")
 
 
 @pytest.fixture(autouse=True)
-def archive(in_empty_folder, run):
+def archive(in_empty_folder, run, monkeypatch):
+    monkeypatch.setenv("CSLEARN_THREADS", "1")  # worker processes take a second to start
     wfdb_record("in", atr=b"\5\4\0\0")
     Path("in/night").mkdir()
     Path("in/night/a.edf").write_bytes(edf(3))
@@ -25,7 +26,8 @@ def alter(name, at, new=b"1"):
     Path(name).write_bytes(data[:at] + new + data[at + 1 :])
 
 
-def test_a_sound_archive_passes_and_gives_the_folder_back(run):
+def test_a_sound_archive_passes_and_gives_the_folder_back(run, monkeypatch):
+    monkeypatch.setenv("CSLEARN_THREADS", "2")
     assert "gives back r.hea byte for byte" in run("verify", "packed/r.csl")[1]
     status, output, errors = run("verify", "packed", "in")
     assert (status, errors) == (0, "")
