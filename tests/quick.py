@@ -1,5 +1,7 @@
 """Training runs that take a moment."""
 
+import os
+
 import synthetic
 
 import cslearn
@@ -36,3 +38,10 @@ def synthetic_data(folder):
     for seed in range(3):
         cslearn.write(synthetic.recording(synthetic.ecg(30, seed=seed)), folder / "data" / f"{seed}.hea")
     return "data=files", f"data.path={folder / 'data'}"
+
+
+def in_environment(rank, environment, work, *arguments):
+    """Run a forked worker with the variables that a spawned one would inherit."""
+    os.environ.clear()
+    os.environ.update(environment)
+    work(rank, *arguments)
