@@ -19,7 +19,7 @@ from cslearn.coding.preparation import prepare
 from cslearn.recording import Channel, Recording
 from cslearn.runtime.errors import CslearnError
 
-_SIZE_ATTEMPTS = 4
+_MARGIN_GROWTH = 4  # each file that is still too large cuts the budget by this much more
 _PLAIN_METHOD = "lpc"  # codes exactly what another method cannot
 
 
@@ -94,14 +94,17 @@ class Codec(ABC):
         if not raw_bytes:
             raise CslearnError("A recording without samples has no compression ratio. Leave out --cr.")
         limit = int(min(raw_bytes / target.cr, 2**60))
-        budget = limit - overhead(metadata, limit)
-        for attempt in range(_SIZE_ATTEMPTS):
-            data = pack(metadata, encode(max(budget, 0)))
+        budget, margin = limit - overhead(metadata, limit), 1
+        while True:
+            streams = encode(max(budget, 0))
+            data = pack(metadata, streams)
             if len(data) <= limit:
                 return data
             if budget <= 0:
                 break
-            budget = budget - (len(data) - limit) if attempt < _SIZE_ATTEMPTS - 2 else 0
+            # From what was spent, since a cut within the part left over would change nothing.
+            budget = min(budget, sum(stream.size for stream in streams)) - margin * (len(data) - limit)
+            margin *= _MARGIN_GROWTH
         raise CslearnError(
             f"--cr {target.cr:g} allows {limit:,} bytes, but the smallest {self.method} file "
             f"has {len(data):,}. Ask for --cr {int(100 * raw_bytes / len(data)) / 100:g} or less."

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from hypothesis.extra.numpy import arrays
 
 import cslearn
 from cslearn import Channel, CslearnError, Recording, Target
+from cslearn.codecs.base import Codec
 from cslearn.codecs.layered import BLOCK_LENGTH
 from cslearn.codecs.target import search
+from cslearn.coding.container import Stream
 
 COUNTS = arrays(np.int32, st.integers(2, 600)).filter(lambda counts: len(set(counts)) > 1)
 
@@ -60,6 +63,23 @@ def test_a_target_is_used_up_over_several_blocks(model):
         decoded = cslearn.decompress(cslearn.compress(recording, model, prdn=prdn))
         assert 0.95 * prdn <= synthetic.prdn(recording.channels[0], decoded.channels[0]) <= prdn
     assert 20 <= 1.2 * BLOCK_LENGTH * 11 / 8 / len(cslearn.compress(recording, model, cr=20)) <= 20.3
+
+
+class Thrifty(Codec):
+    """Leaves 30 bytes of its budget, in blocks that give the file a second header."""
+
+    def encode(self, channels, target, budget):
+        empty = Stream("thrifty", b"", (0,), len(channels[0]) // 4, b"", [b""] * 4)
+        return [replace(empty, blocks=[bytes(max(budget - empty.size - 30, 0) // 4)] * 4)]
+
+    decode_block = None
+
+
+def test_a_ratio_is_used_up_by_a_method_that_leaves_some_of_its_budget():
+    recording = synthetic.recording(synthetic.ecg(50))
+    for ratio in range(20, 30):
+        size = len(Thrifty({}).compress(recording, Target(cr=ratio)))
+        assert 0.9 < size / (18000 * 11 / 8 / ratio) <= 1
 
 
 def test_a_stretch_equals_the_same_cut_of_the_whole():
