@@ -28,7 +28,7 @@ def examples(config):
 
 
 def test_training_makes_files_smaller_and_leaves_curves_and_a_figure(config, tmp_path):
-    trained = quick.trained("beat", tmp_path, "model.steps=80", "data.batch_size=256")
+    trained = quick.trained("beat", tmp_path, "model.steps=80", "data.batch_size=256", "logger=tensorboard")
     recording = trained.data.records("test")[0].read()
     before, after = (
         len(build("beat", weights).compress(recording, Target(prdn=3)))

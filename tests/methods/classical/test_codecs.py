@@ -221,7 +221,7 @@ def test_an_altered_setup_decodes_or_is_called_damaged(method, place, byte, cut)
 
 def test_memory_beyond_the_samples_does_not_grow_with_the_record(monkeypatch):
     monkeypatch.setenv("CSLEARN_THREADS", "1")
-    monkeypatch.setattr("cslearn.codecs.layered.BLOCK_LENGTH", 4096)
+    monkeypatch.setattr("cslearn.codecs.layered.block_length", lambda *_: 4096)
     peaks = []
     for seconds in (30, 30, 300):  # the first sets up the matrices
         data = cslearn.compress(synthetic.recording(synthetic.ecg(seconds)), "stomp")
