@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import signal
 from pathlib import Path
@@ -100,3 +101,23 @@ def fails(run, tmp_path):
         return message
 
     return fails
+
+
+@pytest.fixture
+def forked_workers(monkeypatch):
+    """Fork DDP's workers from a fresh process that has imported torch, which takes most of their time.
+
+    They still get their work by pickle. A command that a test starts spawns its own.
+    """
+    import quick
+    import torch
+
+    start = torch.multiprocessing.start_processes
+
+    def fork(work, args, nprocs, start_method, join):
+        assert start_method == "spawn"
+        return start(quick.in_environment, (dict(os.environ), work, *args), nprocs, join, False, "forkserver")
+
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_forkserver_preload(["cslearn.training.run", "torch.utils.tensorboard"])
+        monkeypatch.setattr(torch.multiprocessing, "start_processes", fork)

@@ -6,7 +6,6 @@ import re
 import runpy
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -91,14 +90,3 @@ def test_the_live_receiver_draws_what_it_is_piped(model, tmp_path, monkeypatch):
     np.testing.assert_allclose(line.get_ydata(), synthetic.ecg(2).physical(), atol=0.08)
     assert Path("live.png").stat().st_size
     pyplot.close()
-
-
-def test_the_wheel_holds_the_c_sources(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
-    )
-    sources = {
-        file.relative_to(ROOT).as_posix() for file in (ROOT / "cslearn/export/c/sources").rglob("*.[ch]")
-    }
-    assert "cslearn/export/c/sources/frames/frame.c" in sources
-    assert sources <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())

@@ -68,6 +68,8 @@ def test_an_install_outside_the_checkout_trains_and_finds_its_models(source, tmp
         "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, wanted
     )
     shutil.rmtree(copy)
+    sources = [file.relative_to(ROOT) for file in (ROOT / "cslearn/export/c/sources").rglob("*.[ch]")]
+    assert sources and all((site / file).is_file() for file in sources)
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert python("-c", "from cslearn.runtime.resources import CONF; print(CONF)", **outside).startswith(
         str(site)

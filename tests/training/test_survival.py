@@ -1,8 +1,6 @@
 """Interruptions, several processes and launchers."""
 
 import json
-import multiprocessing
-import os
 import signal
 import subprocess
 import sys
@@ -20,23 +18,7 @@ from cslearn.codecs.registry import load_weights
 from cslearn.training.callbacks import SeedEachEpoch
 
 TWO_PROCESSES = ("trainer=ddp", "trainer.devices=2")
-
-
-@pytest.fixture(autouse=True)
-def workers_with_imports_done(monkeypatch):
-    """Fork workers from one fresh process that has imported torch, which is most of a spawned one's time.
-
-    They still get their work by pickle. A command that a test starts spawns its own.
-    """
-    start = torch.multiprocessing.start_processes
-
-    def fork(work, args, nprocs, start_method, join):
-        assert start_method == "spawn"
-        return start(quick.in_environment, (dict(os.environ), work, *args), nprocs, join, False, "forkserver")
-
-    if "forkserver" in multiprocessing.get_all_start_methods():
-        multiprocessing.set_forkserver_preload(["cslearn.training.run", "torch._dynamo", "tensorboard"])
-        monkeypatch.setattr(torch.multiprocessing, "start_processes", fork)
+pytestmark = pytest.mark.usefixtures("forked_workers")
 
 
 def weights_in(run_dir):

@@ -45,7 +45,7 @@ def test_a_resumed_run_repeats_an_unbroken_one(unbroken, tmp_path):
     np.testing.assert_array_equal(atoms_of(resumed), atoms_of(unbroken[1]))
 
 
-def test_two_processes_learn_what_one_does(unbroken, tmp_path):
+def test_two_processes_learn_what_one_does(unbroken, tmp_path, forked_workers):
     shared = trained(
         tmp_path, "model.epochs=2", "trainer=ddp", "trainer.accelerator=cpu", "trainer.devices=2"
     )
