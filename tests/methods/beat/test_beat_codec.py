@@ -182,7 +182,7 @@ def test_a_block_is_a_small_part_of_a_day(rate, leads):
 def test_damage_to_a_lossless_file_costs_only_some_minutes():
     recording = synthetic.recording(synthetic.ecg(400))
     data = bytearray(cslearn.compress(recording))
-    data[-100] ^= 1
+    data[-9000:-4000] = bytes(5000)  # more than parity repairs
     with pytest.warns(cslearn.CslearnWarning):
         (saved,) = cslearn.decompress(bytes(data), salvage=True).channels
     assert saved.missing.mean() == 0.5
