@@ -80,7 +80,8 @@ def test_start_and_duration_give_that_stretch_with_its_own_start_time(run):
 
 
 def test_damage_is_an_error_until_salvage_is_asked_for(run, folder):
-    (folder / "r.csl").write_bytes((folder / "r.csl").read_bytes()[:-9])
+    a_block_a_lead = cslearn.compress(RECORDING, "wavelet", lossless=True)
+    (folder / "r.csl").write_bytes(a_block_a_lead[:-9])
     for command in (("info", "r.csl"), ("decompress", "r.csl", "a.csv")):
         status, _, errors = run(*command)
         assert status == 1 and "r.csl" in errors and "--salvage" in errors
