@@ -1,3 +1,4 @@
+import gc
 import json
 import multiprocessing
 import os
@@ -20,6 +21,10 @@ if os.environ.get("CSLEARN_DATA"):  # each test runs in a folder of its own
     os.environ["CSLEARN_DATA"] = os.path.abspath(os.environ["CSLEARN_DATA"])
 # A shell's background jobs ignore Ctrl-C, and so would the commands that the tests send it to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection searches all of torch and the other imports
 
 
 @pytest.fixture(scope="session", autouse=True)
