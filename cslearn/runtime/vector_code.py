@@ -227,6 +227,12 @@ def _count(call: _Call) -> Any:
     return call.builder.zext(call.builder.ctpop(bits), ir.IntType(64))
 
 
+def _high_product(call: _Call) -> Any:
+    wide = ir.IntType(128)
+    product = call.builder.mul(*(call.builder.zext(call.number(at, types.int64), wide) for at in (0, 1)))
+    return call.builder.trunc(call.builder.lshr(product, wide(64)), ir.IntType(64))
+
+
 def _bit_length(call: _Call) -> Any:
     value = call.values[0] if isinstance(call.result, VectorType) else call.number(0, types.int64)
     zeros = call.intrinsic("ctlz", value.type, value, cgutils.false_bit)
@@ -310,6 +316,7 @@ _define(
     lambda vector: vector.dtype,
     lambda call: call.folded(lambda *halves: _extreme("<")(call, *halves, call.result)),
 )
+_define(vectors.high_product, lambda one, other: types.int64, _high_product)
 _define(vectors.count, lambda mask: types.int64, _count)
 _define(
     vectors.pair_products, lambda vector, other: VectorType(types.int32, vector.lanes // 2), _pair_products

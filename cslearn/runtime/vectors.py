@@ -87,6 +87,11 @@ def pair_products(vector: Vector, other: Vector) -> Vector:
     return (vector.astype(np.int32) * other).reshape(-1, 2).sum(axis=1, dtype=np.int32)
 
 
+def high_product(one: int, other: int) -> int:
+    """Return the top 64 bits of the product of two integers of 0 or more."""
+    return int(one) * int(other) >> 64
+
+
 def bit_length(value: Any) -> Any:
     """Return the bits in an integer of 0 or more, or in each lane of a vector."""
     lengths = [int(one).bit_length() for one in np.ravel(value)]

@@ -29,7 +29,6 @@ from cslearn.methods.lpc.prediction import (
 from cslearn.methods.lpc.symbols import (
     ESCAPE,
     ESCAPE_ORDER,
-    FIRST_TABLES,
     LEAST_STATE,
     SHARE_BITS,
     SPARE_BYTES,
@@ -42,6 +41,7 @@ from cslearn.methods.lpc.symbols import (
     code_bits,
     code_number,
     find_symbol,
+    new_tables,
     use_symbol,
 )
 from cslearn.runtime.compiled import bare_kernel, inlined
@@ -61,7 +61,7 @@ def decode(payload: bytes, channels: int, length: int) -> NDArray[np.int32]:
         block = new_block(np.empty((channels, length), np.int32))
         buffer = np.frombuffer(bytearray(plain + bytes(SPARE_BYTES)), np.uint8)
         words = np.frombuffer(bytearray(rest + bytes(2)), np.uint16)
-        bits, (used, state) = _decode(block, FIRST_TABLES.copy(), buffer, words, (0, state))
+        bits, (used, state) = _decode(block, new_tables(), buffer, words, (0, state))
         if ((bits + 7) // 8, 2 * used, state) == (len(plain), len(rest), 0):
             return block.counts
     raise DamagedError("A block does not hold the samples that the header gives: the file is damaged.")

@@ -23,7 +23,6 @@ from cslearn.methods.lpc.prediction import (
 from cslearn.methods.lpc.symbols import (
     ESCAPE,
     ESCAPE_ORDER,
-    FIRST_TABLES,
     STATE_BYTES,
     ZERO,
     Buffer,
@@ -31,6 +30,7 @@ from cslearn.methods.lpc.symbols import (
     choose_table,
     code_bits,
     code_number,
+    new_tables,
     use_symbol,
     wide,
     write_words,
@@ -46,7 +46,7 @@ def encode(counts: NDArray[np.int32]) -> bytes:
     block, shares = new_block(counts), np.empty(2 * counts.size, np.uint16)
     buffer = np.empty(_MOST_BYTES_A_NUMBER * (counts.size + block.weights.size), np.uint8)
     buffer[0] = 0
-    bits, state, first, last = _encode(block, new_room(*counts.shape), FIRST_TABLES.copy(), buffer, shares)
+    bits, state, first, last = _encode(block, new_room(*counts.shape), new_tables(), buffer, shares)
     out = Writer().blob(buffer[: (bits + 7) // 8].tobytes()).raw(state.to_bytes(STATE_BYTES, "little"))
     return bytes(out.raw(shares[first:last].tobytes()))
 
@@ -103,7 +103,8 @@ def _encode_samples(
         write(shares, 2 * time - 1, size)
         if symbol == ESCAPE:
             at, _ = code_number(False, buffer, at, ESCAPE_ORDER, rounded >> plain)
-        at, _ = code_bits(False, buffer, at, plain, rounded)
+        if plain:
+            at, _ = code_bits(False, buffer, at, plain, rounded)
         error = 16 * residual + 8 - (sixteenths & 15)
         remainder = wide(block.remainders, length - 1 - time)
         fast, slow, expected = next_errors(fast, slow, error, remainder << shift)

@@ -9,7 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.runtime.compiled import bare_kernel, inlined
-from cslearn.runtime.vectors import bit_length, bitcast, count, full, load, read, store, write
+from cslearn.runtime.vectors import (
+    bit_length,
+    bitcast,
+    cast,
+    count,
+    full,
+    high_product,
+    load,
+    read,
+    store,
+    write,
+)
 
 Buffer = NDArray[np.uint8]
 Tables = NDArray[np.int16]
@@ -22,13 +33,14 @@ LEAST_STATE = 1 << 24
 STATE_BYTES = 5
 SPARE_BYTES = 8  # past a buffer's end, since bits move a word at a time
 # A table holds where each share starts, a zero, its uses, and what it has seen since it last learned.
-_USES, _SEEN, _TABLE = 33, 48, 80
+_USES, _SEEN, _TABLE = 33, 48, 64
 _BATCH, _FIRST_USES, _MOST_USES = 32, 64, 1024
 _FREE = WHOLE - SYMBOLS  # what is left once each symbol has the least share
 _LEVELS, _QUARTERS, _LEANS = 16, 4, 3  # the last two levels serve residuals with plain bits
 _LONGEST_PREFIX = 33
+_ROUNDED_UP = 2.0**62 + 2.0**12  # over any size, a reciprocal that divides every state exactly
 _LANES = np.arange(SYMBOLS, dtype=np.int16)
-_STEPS = np.repeat(np.array([0, _FREE // _BATCH], np.int16), SYMBOLS)
+_STEPS = np.repeat(np.array([0, 1], np.uint8), SYMBOLS)
 _LEVEL_STARTS = [(2 + level % 2) << level // 2 for level in range(1, _LEVELS - 2)]
 _LEVEL_TABLES = np.searchsorted(_LEVEL_STARTS, np.arange(256), "right").astype(np.uint8) * (
     _QUARTERS * _LEANS
@@ -48,7 +60,15 @@ def _first_tables() -> Tables:
     return tables.ravel()
 
 
-FIRST_TABLES = _first_tables()
+_FIRST_TABLES = _first_tables()
+
+
+def new_tables() -> Tables:
+    """Start each table at a cache line, since a vector that spans two is slow to store and to load."""
+    room = np.empty(len(_FIRST_TABLES) + _TABLE, np.int16)
+    tables = room[-room.ctypes.data // 2 % _TABLE :][: len(_FIRST_TABLES)]
+    tables[:] = _FIRST_TABLES
+    return tables
 
 
 @inlined
@@ -77,14 +97,15 @@ def find_symbol(tables: Tables, table: int, slot: int) -> int:
 def use_symbol(tables: Tables, table: int, symbol: int) -> tuple[int, int]:
     """Return the start and the size of a symbol's share. A table learns after each batch of symbols."""
     start, end = wide(tables, table + symbol), wide(tables, table + symbol + 1)
-    seen = load(tables, table + _SEEN, SYMBOLS) + load(_STEPS, ESCAPE - symbol, SYMBOLS)
+    seen = bitcast(load(tables, table + _SEEN, 16), np.uint8) + load(_STEPS, ESCAPE - symbol, SYMBOLS)
     uses = read(tables, table + _USES) + 1
     if uses & _BATCH - 1 == 0:
         starts, uses = load(tables, table, SYMBOLS), min(uses, _MOST_USES)
         rate = bit_length(uses) - 6
-        store(tables, table, starts + (seen + load(_LANES, 0, SYMBOLS) - starts + (1 << rate - 1) >> rate))
-        seen = full(SYMBOLS, np.int16(0))
-    store(tables, table + _SEEN, seen)
+        found = cast(seen, np.int16) * (_FREE // _BATCH) + load(_LANES, 0, SYMBOLS)
+        store(tables, table, starts + (found - starts + (1 << rate - 1) >> rate))
+        seen = full(SYMBOLS, np.uint8(0))
+    store(tables, table + _SEEN, bitcast(seen, np.int16))
     write(tables, table + _USES, uses)
     return start, end - start & WHOLE - 1
 
@@ -98,12 +119,12 @@ def write_words(shares: NDArray[np.uint16]) -> tuple[int, int]:
     state, first = 0, len(shares)
     for at in range(len(shares) - 2, -1, -2):
         start, size = wide(shares, at), wide(shares, at + 1)
+        # Each step waits for the last, and would wait three times as long for a division.
+        quotient = high_product(4 * state, int(_ROUNDED_UP / size) + 1)
         overflows = int(state >= size * (LEAST_STATE << 16 - SHARE_BITS))
         write(shares, first - 1, state)
         first -= overflows
-        state >>= 16 * overflows
-        quotient: Any = np.int64(np.uint64(state) // np.uint64(size))
-        state += quotient * (WHOLE - size) + start
+        state = (quotient >> 16 * overflows) * (WHOLE - size) + ((state >> 16 * overflows) + start)
     return state, first
 
 
