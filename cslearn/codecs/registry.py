@@ -12,7 +12,7 @@ from cslearn.codecs.model_file import MODEL, SUPERSEDED, ModelFile, stored_finge
 from cslearn.codecs.settings import renamed, typed
 from cslearn.runtime.config_files import locate, read_config
 from cslearn.runtime.errors import CslearnError, suggest, warn
-from cslearn.runtime.resources import CHECKPOINTS, CONF, config_files
+from cslearn.runtime.resources import CHECKPOINTS, CONF, conf_folders, config_files
 
 if TYPE_CHECKING:
     from cslearn.codecs.base import Codec
@@ -48,7 +48,10 @@ def method_config(method: str) -> dict[str, Any]:
             "For one of your own, pass --config-dir or set CSLEARN_CONF."
         )
     config = read_config(choices[method])
-    base = read_config(CONF / "base/network.yaml") if "network" in config else _from_original(config)
+    if "network" in config:
+        base = read_config(CONF / "base/network.yaml")
+    else:
+        base = _from_original(config) if conf_folders()[1:] else {}
     if "training_only" in base and "drive" in config:
         config.pop("gain", None)  # inherited, under the newer name
     return {"name": method, **base, **config}

@@ -141,7 +141,8 @@ def _digest(files: Iterable[Iterable[bytes]]) -> bytes:
 def _predicted(file: OriginalFile, files: Iterable[OriginalFile], recording: Recording) -> bytes:
     name = PurePosixPath(file.name)
     if file.basis == Basis.ANNOTATIONS:
-        own = [note for note in recording.annotations if note.annotator == name.suffix[1:]]
+        annotator = name.suffix[1:]
+        own = [note for note in recording.annotations if note.annotator == annotator]
         return annotations.encode(own, file.rate)
     if file.basis != Basis.WFDB_HEADER or not file.rate:
         return b""
