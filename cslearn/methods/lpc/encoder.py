@@ -43,7 +43,8 @@ _MOST_BYTES_A_NUMBER = 10
 
 def encode(counts: NDArray[np.int32]) -> bytes:
     """Code `[channels, length]` counts, which are overwritten."""
-    block, shares = new_block(counts), np.empty(2 * counts.size, np.uint16)
+    # Each difference makes way for its share, since fresh memory costs as much as a pass over it.
+    block, shares = new_block(counts), counts.reshape(-1).view(np.uint16)
     buffer = np.empty(_MOST_BYTES_A_NUMBER * (counts.size + block.weights.size), np.uint8)
     buffer[0] = 0
     bits, state, first, last = _encode(block, new_room(*counts.shape), new_tables(), buffer, shares)

@@ -31,9 +31,10 @@ Matrix = NDArray[np.float64]
 
 _BATCH = 64  # rows whose products are summed in single precision
 _LONG, _SHORT = 40_000, 2_000  # samples that earn the highest order, and more than one filter
-_LEAST_ROWS, _MOST_ROWS, _SAMPLES_A_ROW = 2_000, 8_000, 7
+_LEAST_ROWS, _MOST_ROWS, _SAMPLES_A_ROW = 2_000, 7_000, 12
 _ROWS_A_WEIGHT = 16  # across channels
-_QUIET, _CALM = 0.6, 0.88  # the shares of the samples below the two thresholds
+_QUIET, _CALM = 0.55, 0.85  # the shares of the samples below the two thresholds
+_PEAKED = 2.0  # where the thresholds are closer, as in an EEG, a short block does better with one filter
 _BITS_A_WEIGHT = 3.0
 _MOST_ACTIVITY = 2**19
 
@@ -150,14 +151,14 @@ def fit_filters(block: Block, room: Room, channel: int) -> None:
     for row in range(rows):
         room.times[row] = time = _time_of(row, rows, length)
         room.sampled[row] = read(room.activities, time)
-        usual += _unrest(remainders, time) / (2 * rows)
+    for row in range(0, rows, 4):
+        usual += _unrest(remainders, room.times[row]) * (2 / rows)
     earliest = cast(load(remainders, max(length - 9, 0), 8), np.int64)
     fields[FIRST_ERROR] = total(abs(earliest)) << fields[SHIFT] >> 8
     if length >= _SHORT:
-        fields[LOW], fields[HIGH] = (
-            _quantile(room.sampled, rows, _QUIET),
-            _quantile(room.sampled, rows, _CALM),
-        )
+        low, high = _quantile(room.sampled, rows, _QUIET), _quantile(room.sampled, rows, _CALM)
+        if length >= _LONG or high >= _PEAKED * low:
+            fields[LOW], fields[HIGH] = low, high
     columns = MOST_ORDER + 1 if length >= _LONG else (MOST_ORDER + 1) // 2
     for chosen in range(FILTERS):
         taken = 0

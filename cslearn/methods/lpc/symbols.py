@@ -19,6 +19,7 @@ from cslearn.runtime.vectors import (
     load,
     read,
     store,
+    where,
     write,
 )
 
@@ -37,14 +38,13 @@ _USES, _SEEN, _TABLE = 33, 48, 64
 _BATCH, _FIRST_USES, _MOST_USES = 32, 64, 1024
 _FREE = WHOLE - SYMBOLS  # what is left once each symbol has the least share
 _LEVELS, _QUARTERS, _LEANS = 16, 4, 3  # the last two levels serve residuals with plain bits
+_LEVEL = _LEANS * _QUARTERS * _TABLE
 _LONGEST_PREFIX = 33
 _ROUNDED_UP = 2.0**62 + 2.0**12  # over any size, a reciprocal that divides every state exactly
 _LANES = np.arange(SYMBOLS, dtype=np.int16)
 _STEPS = np.repeat(np.array([0, 1], np.uint8), SYMBOLS)
 _LEVEL_STARTS = [(2 + level % 2) << level // 2 for level in range(1, _LEVELS - 2)]
-_LEVEL_TABLES = np.searchsorted(_LEVEL_STARTS, np.arange(256), "right").astype(np.uint8) * (
-    _QUARTERS * _LEANS
-)
+_LEVEL_TABLES = np.searchsorted(_LEVEL_STARTS, np.arange(256), "right").astype(np.int16) * _LEVEL
 
 
 def _first_tables() -> Tables:
@@ -54,8 +54,8 @@ def _first_tables() -> Tables:
     distance = 64 * (symbol - ZERO) + (24 - 16 * quarter) * (level < _LEVELS - 2)
     shares = ((width << 12) // (width + distance**2)) ** 4 >> 16
     ends = np.cumsum(shares, axis=2)
-    tables = np.zeros((_LEVELS, _QUARTERS, _LEANS, _TABLE), np.int16)
-    tables[..., :SYMBOLS] = ((ends - shares) * _FREE // ends[..., -1:] + symbol)[:, :, None]
+    tables = np.zeros((_LEVELS, _LEANS, _QUARTERS, _TABLE), np.int16)
+    tables[..., :SYMBOLS] = ((ends - shares) * _FREE // ends[..., -1:] + symbol)[:, None]
     tables[..., _USES] = _FIRST_USES
     return tables.ravel()
 
@@ -80,17 +80,20 @@ def wide(array: NDArray, at: int) -> Any:
 @inlined
 def choose_table(expected: int, sixteenths: int, error: int, slow: int) -> tuple[int, int]:
     """Return a sample's table, and how many of its residual's bits are plain."""
-    plain = bit_length(expected >> 11)
-    lean = int(24 * error > slow) + int(24 * error > -slow)
-    level = wide(_LEVEL_TABLES, expected >> plain >> 3)
+    lean = (int(24 * error > slow) + int(24 * error > -slow)) * (_QUARTERS * _TABLE)
+    if expected < 2**11:
+        return wide(_LEVEL_TABLES, expected >> 3) + lean + (sixteenths & 12) * (_TABLE // 4), 0
     # With plain bits the prediction's fraction tells nothing, and their number takes its place.
-    quarter = 2 * _QUARTERS + (plain & 3) if plain else sixteenths >> 2 & 3
-    return (level + lean + _LEANS * quarter) * _TABLE, plain
+    plain = bit_length(expected >> 11)
+    return wide(_LEVEL_TABLES, expected >> plain >> 3) + 2 * _LEVEL + lean + (plain & 3) * _TABLE, plain
 
 
 @inlined
 def find_symbol(tables: Tables, table: int, slot: int) -> int:
-    return count(load(tables, table, SYMBOLS) <= slot) - 1
+    """Count the shares that start past the slot. Two bytes for each are counted sooner than one bit."""
+    low = bitcast(where(load(tables, table, 16) > slot, full(16, np.int16(-1)), 0), np.int8)
+    high = bitcast(where(load(tables, table + 16, 16) > slot, full(16, np.int16(-1)), 0), np.int8)
+    return ESCAPE - (count(low < 0) + count(high < 0) >> 1)
 
 
 @inlined
