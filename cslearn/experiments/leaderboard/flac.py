@@ -22,7 +22,7 @@ def round_trip(recording: Recording) -> tuple[Recording, int]:
     """
     files = [encode(channel) for channel in recording.channels]
     pairs = zip(recording.channels, files, strict=True)
-    channels = tuple(replace(channel, samples=_decode(data)) for channel, data in pairs)
+    channels = tuple(replace(channel, samples=decode(data)) for channel, data in pairs)
     return Recording(channels), sum(map(len, files))
 
 
@@ -40,6 +40,6 @@ def encode(channel: Channel) -> bytes:
     return out.getvalue()
 
 
-def _decode(data: bytes) -> np.ndarray:
+def decode(data: bytes) -> np.ndarray:
     with soundfile.SoundFile(io.BytesIO(data)) as file:
         return file.read(dtype="int32") >> (32 - int(file.subtype.removeprefix("PCM_")))
