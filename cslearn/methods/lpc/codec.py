@@ -23,6 +23,8 @@ from cslearn.runtime.parallel import thread_map
 _WIDEST_STEP_INDEX = 8 * 33
 _BLOCK_SAMPLES = 2**21  # over a group's channels, all of which are decoded to read one
 _SAMPLES_A_PARTNER = 12  # a shorter channel cannot pay for the weights on one more
+# Only with so few channels, or bits a sample, can the slow first bitstream be the smaller.
+_FEW_CHANNELS, _FEW_BITS = 2, 0.3
 
 
 class LpcCodec(Codec):
@@ -67,7 +69,10 @@ class LpcCodec(Codec):
         streams = []
         for joined in self._joined(channels, widths):
             choices = [[joined]]
-            if any(widths[at] > 1 for at in joined.channels):
+            count, length = len(joined.channels), len(channels[joined.channels[0]])
+            if any(widths[at] > 1 for at in joined.channels) and (
+                count <= _FEW_CHANNELS or 8 * joined.size < _FEW_BITS * count * length
+            ):
                 choices.append([self._alone(channels[at], at, widths[at]) for at in joined.channels])
             streams += min(choices, key=size_of)
         return streams
