@@ -80,14 +80,15 @@ def test_start_and_duration_give_that_stretch_with_its_own_start_time(run):
 
 
 def test_damage_is_an_error_until_salvage_is_asked_for(run, folder):
-    a_block_a_lead = cslearn.compress(RECORDING, "wavelet", lossless=True)
+    a_block_a_lead = cslearn.compress(RECORDING, "wavelet", prdn=5)
+    first = cslearn.decompress(a_block_a_lead).channels[0]
     (folder / "r.csl").write_bytes(a_block_a_lead[:-9])
     for command in (("info", "r.csl"), ("decompress", "r.csl", "a.csv")):
         status, _, errors = run(*command)
         assert status == 1 and "r.csl" in errors and "--salvage" in errors
     status, _, errors = run("decompress", "r.csl", "a.csv", "--salvage")
     assert status == 0 and "1 of 2 blocks" in errors
-    np.testing.assert_array_equal(pd.read_csv("a.csv").iloc[:, 1:], np.c_[ECG.physical(), [np.nan] * 3600])
+    np.testing.assert_array_equal(pd.read_csv("a.csv").iloc[:, 1:], np.c_[first.physical(), [np.nan] * 3600])
 
 
 @pytest.mark.parametrize(
