@@ -21,7 +21,6 @@ from cslearn import Codec, CslearnWarning, Recording, Target, load_model, read
 from cslearn.cli.hydra_app import compose
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.registry import build, load_weights, method_config
-from cslearn.coding.integer_network import WIDTHS
 from cslearn.data.sets import DataSet
 from cslearn.evaluation.choices import describe_target, read_excerpt
 from cslearn.evaluation.measures import measure
@@ -110,10 +109,11 @@ def every(seconds: float | None) -> None:
 
 def variants(model: str) -> dict[str, Codec]:
     """Return the model with each part left out. An untrained network's last layer ignores its inputs."""
-    weights, fresh = load_weights(model), BeatModule(method_config("beat")).model_file().tensors
+    weights = load_weights(model)
+    fresh = BeatModule(method_config("beat") | dict(weights.config)).model_file().tensors
 
     def untrained(*names: str) -> Codec:
-        tensors, last = dict(weights.tensors), len(WIDTHS) - 2
+        tensors, last = dict(weights.tensors), 2
         for name in names:
             tensors[f"{name}.{last}.weight"] = 0 * fresh[f"{name}.{last}.weight"]
             tensors[f"{name}.{last}.bias"] = fresh[f"{name}.{last}.bias"]

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from cslearn.coding.integer_network import ACTIVATION_BITS
 from cslearn.coding.range_coder import ONE, Buffer, State, code_bit, code_bits
 from cslearn.runtime.compiled import bare_kernel, inlined
-from cslearn.transforms.fixed_point import FRACTION, UNIT, table
+from cslearn.runtime.vectors import bit_length, read
+from cslearn.transforms.fixed_point import FRACTION, UNIT, quotient, table
 
 UNIFORM, EVEN, ODD = range(3)  # levels at every step; at even steps; at odd steps and zero
 EDGE_BITS = 16  # after the point, of a bin's edge in units of the running scale
 LOG_SCALE_LIMIT = 6  # a component's scale is within this many octaves of the running scale
 
-_MASS_BITS, _SIGMOID_REACH, _SIGMOID_BITS = 30, 20, 4
-SIGMOID = 2**_MASS_BITS / (1 + np.exp(-np.arange(-_SIGMOID_REACH * 16, _SIGMOID_REACH * 16 + 2) / 16))
+MASS_BITS, _SIGMOID_REACH, _SIGMOID_BITS = 30, 20, 4
+SIGMOID = 2**MASS_BITS / (1 + np.exp(-np.arange(-_SIGMOID_REACH * 16, _SIGMOID_REACH * 16 + 2) / 16))
 POWERS = 2 ** (16 + np.arange(1 << ACTIVATION_BITS) / (1 << ACTIVATION_BITS))
 _SIGMOID, _POWERS = table(SIGMOID), table(POWERS)
 _FLOOR = 4  # a mass added to both sides of each decision, so that far tails cost a bit a decision
@@ -35,10 +36,8 @@ class Bins(NamedTuple):
 
 @inlined
 def bins_for(kind: int, centre: int, scale: int) -> Bins:
-    raw = 0
-    while scale >> raw >= 16 * UNIT:  # the density is flat across narrower bins than these
-        raw += 1
-    return Bins(kind, raw, centre, scale)
+    # The density is flat across bins that are narrower than a sixteenth of the scale.
+    return Bins(kind, bit_length(scale >> FRACTION + 4), centre, scale)
 
 
 @inlined
@@ -60,14 +59,25 @@ def upper_edge(number: int, bins: Bins) -> int:
     last = ((number + 1) << bins.raw) - (1 << bins.raw >> 1) - 1
     edge = (level_of(last, bins.kind) + level_of(last + 1, bins.kind)) * (UNIT // 2) - bins.centre
     edge = max(-_FARTHEST * bins.scale, min(edge, _FARTHEST * bins.scale)) >> bins.raw
-    return (edge << EDGE_BITS) // (bins.scale >> bins.raw)
+    return quotient(edge << EDGE_BITS, bins.scale >> bins.raw)
 
 
 @bare_kernel
 def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: Bins, index: int) -> int:
+    return code_around(state, buffer, outputs, bins, masses_around_zero(outputs, bins), index)
+
+
+@inlined
+def code_around(
+    state: State,
+    buffer: Buffer,
+    outputs: NDArray[np.int16],
+    bins: Bins,
+    around: tuple[int, int, int],
+    index: int,
+) -> int:
     """Code whether the bin is 0, its sign, then its size by doubling and halving."""
-    number = bin_of(index, bins)
-    below, zero, above = masses_around_zero(outputs, bins)
+    (below, zero, above), number = around, bin_of(index, bins)
     if _decide(state, buffer, below + above, zero, number != 0):
         negative = _decide(state, buffer, below, above, number < 0)
         size, longest = abs(number), 1 << _LONGEST - bins.raw
@@ -75,7 +85,7 @@ def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: B
         while high != low + 1:  # the size is above `low`, and at most `high` once that is known
             middle = (low + high) // 2 if high else max(1, 2 * low)
             beyond = _mass_to(-middle - 1 if negative else middle, outputs, bins)
-            beyond = beyond if negative else (1 << _MASS_BITS) - beyond
+            beyond = beyond if negative else (1 << MASS_BITS) - beyond
             if middle < longest and _decide(
                 state, buffer, beyond - beyond_high, beyond_low - beyond, size > middle
             ):
@@ -85,6 +95,8 @@ def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: B
         number = -high if negative else high
     else:
         number = 0
+    if not bins.raw:
+        return number
     half = 1 << bins.raw >> 1
     return (number << bins.raw) + code_bits(state, buffer, bins.raw, index + half) - half
 
@@ -92,8 +104,8 @@ def code_index(state: State, buffer: Buffer, outputs: NDArray[np.int16], bins: B
 @inlined
 def masses_around_zero(outputs: NDArray[np.int16], bins: Bins) -> tuple[int, int, int]:
     """Return the masses below bin 0, in it and above it. A sixth output scales bin 0's, in octaves."""
-    below, above = _mass_to(-1, outputs, bins), (1 << _MASS_BITS) - _mass_to(0, outputs, bins)
-    zero = (1 << _MASS_BITS) - below - above
+    below, above = _mass_to(-1, outputs, bins), (1 << MASS_BITS) - _mass_to(0, outputs, bins)
+    zero = (1 << MASS_BITS) - below - above
     if len(outputs) > 5:
         limit = LOG_SCALE_LIMIT << ACTIVATION_BITS
         power = limit + max(-limit, min(int(outputs[5]), limit))
@@ -108,7 +120,7 @@ def index_bits(outputs: NDArray[np.int16], bins: Bins, around: tuple[int, int, i
     whole = below + mass + above + _FLOOR
     if number > 0:
         mass = _mass_to(number, outputs, bins)
-        mass -= _mass_to(number - 1, outputs, bins) if number > 1 else (1 << _MASS_BITS) - above
+        mass -= _mass_to(number - 1, outputs, bins) if number > 1 else (1 << MASS_BITS) - above
     elif number < 0:
         mass = (_mass_to(number, outputs, bins) if number < -1 else below) - _mass_to(
             number - 1, outputs, bins
@@ -119,10 +131,11 @@ def index_bits(outputs: NDArray[np.int16], bins: Bins, around: tuple[int, int, i
 @inlined
 def _decide(state: State, buffer: Buffer, yes: int, no: int, answer: bool) -> int:
     yes, no = max(yes, 0) + _FLOOR, max(no, 0) + _FLOOR
-    return code_bit(state, buffer, max(1, min(yes * ONE // (yes + no), ONE - 1)), 1 if answer else 0)
+    probability = quotient(yes * ONE, yes + no)
+    return code_bit(state, buffer, max(1, min(probability, ONE - 1)), 1 if answer else 0)
 
 
-@bare_kernel
+@inlined
 def _mass_to(number: int, outputs: NDArray[np.int16], bins: Bins) -> int:
     """Return the probability of all bins up to `number`. Outputs: a logit, two means, two log scales."""
     edge, widen = upper_edge(number, bins), EDGE_BITS - ACTIVATION_BITS
@@ -132,13 +145,13 @@ def _mass_to(number: int, outputs: NDArray[np.int16], bins: Bins) -> int:
         power = limit - max(-limit, min(int(outputs[3 + component]), limit))
         distance = (edge - (np.int64(outputs[1 + component]) << widen)) * _POWERS[power & UNIT - 1]
         total += share * _sigmoid(distance >> 16 + LOG_SCALE_LIMIT - (power >> FRACTION))
-        share = (1 << _MASS_BITS) - share
-    return total >> _MASS_BITS
+        share = (1 << MASS_BITS) - share
+    return total >> MASS_BITS
 
 
 @inlined
 def _sigmoid(value: int) -> int:
     reach, between = _SIGMOID_REACH << EDGE_BITS, EDGE_BITS - _SIGMOID_BITS
     place = max(-reach, min(value, reach)) + reach
-    low, high = _SIGMOID[place >> between], _SIGMOID[(place >> between) + 1]
+    low, high = read(_SIGMOID, place >> between), read(_SIGMOID, (place >> between) + 1)
     return low + ((high - low) * (place & (1 << between) - 1) >> between)

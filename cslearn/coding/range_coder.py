@@ -28,12 +28,24 @@ _LONGEST_NUMBER = 48
 def encode(kernel: Callable[[State, Buffer], object], size_hint: int) -> bytes:
     """Run `kernel(state, buffer)` as an encoder. It runs again if it outgrows `size_hint` bytes."""
     while True:
-        state, buffer = np.array([0, _FULL, 0, 0], np.int64), np.zeros(size_hint + 16, np.uint8)
+        state, buffer = encoder(size_hint + 16)
         kernel(state, buffer)
-        _flush(state, buffer)
         if state[POSITION] <= len(buffer):
-            return buffer[: state[POSITION]].tobytes().rstrip(b"\0")  # the decoder reads zeros past the end
+            return written(state, buffer)
         size_hint = int(state[POSITION])
+
+
+def encoder(size: int) -> tuple[State, Buffer]:
+    """Return the state and buffer with which a kernel encodes. Bytes beyond `size` are only counted."""
+    return np.array([0, _FULL, 0, 0], np.int64), np.zeros(size, np.uint8)
+
+
+def written(state: State, buffer: Buffer) -> bytes:
+    """Return the bytes for what an encoder has been given so far."""
+    ended = np.empty(state[POSITION] + 1, np.uint8)
+    ended[:-1] = buffer[: state[POSITION]]
+    _flush(state.copy(), ended)
+    return ended.tobytes().rstrip(b"\0")  # the decoder reads zeros past the end
 
 
 def decoder(data: bytes) -> tuple[State, Buffer]:

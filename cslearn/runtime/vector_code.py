@@ -248,6 +248,7 @@ _binary(vectors.minimum, _extreme("<"))
 _binary(vectors.maximum, _extreme(">"))
 _define(operator.neg, _shared, _negated, (VectorType,))
 _define(abs, _shared, _absolute, (VectorType,))
+_define(vectors.square_root, _shared, lambda call: call.intrinsic("sqrt", call.values[0].type, *call.values))
 _define(
     operator.getitem,
     lambda vector, lane: vector.dtype if isinstance(vector, VectorType) else None,

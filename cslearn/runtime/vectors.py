@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = Any
+whole: Any = np.int64  # as an argument, it keeps a kernel from being compiled again for each constant
 
 
 def load(array: NDArray, at: int, lanes: int) -> Vector:
@@ -57,6 +58,10 @@ def minimum(vector: Vector, other: Vector) -> Vector:
 
 def maximum(vector: Vector, other: Vector) -> Vector:
     return np.maximum(vector, other)
+
+
+def square_root(vector: Vector) -> Vector:
+    return np.sqrt(vector)
 
 
 def pick(vector: Vector, lanes: Sequence[int] | Vector) -> Vector:

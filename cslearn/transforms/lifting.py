@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from cslearn.runtime.compiled import bare_kernel
 
-_STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
-_SCALE = 1.149604398860241
+STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
+SCALE = 1.149604398860241
 
 
 def band_edges(length: int, levels: int) -> NDArray[np.int64]:
@@ -38,11 +38,11 @@ def _analyse(out: NDArray[np.float64], work: NDArray[np.float64], edges: NDArray
         for index in range(size):
             work[index] = out[index]
         for step in range(4):
-            _lift(work, size, 1 - step % 2, _STEPS[step])
+            _lift(work, size, 1 - step % 2, STEPS[step])
         for index in range(half):
-            out[index] = work[2 * index] * _SCALE
+            out[index] = work[2 * index] * SCALE
         for index in range(size - half):
-            out[half + index] = work[2 * index + 1] / _SCALE
+            out[half + index] = work[2 * index + 1] / SCALE
 
 
 @bare_kernel
@@ -50,11 +50,11 @@ def _synthesise(out: NDArray[np.float64], work: NDArray[np.float64], edges: NDAr
     for band in range(2, len(edges)):
         size, half = edges[band], edges[band - 1]
         for index in range(half):
-            work[2 * index] = out[index] / _SCALE
+            work[2 * index] = out[index] / SCALE
         for index in range(size - half):
-            work[2 * index + 1] = out[half + index] * _SCALE
+            work[2 * index + 1] = out[half + index] * SCALE
         for step in range(3, -1, -1):
-            _lift(work, size, 1 - step % 2, -_STEPS[step])
+            _lift(work, size, 1 - step % 2, -STEPS[step])
         for index in range(size):
             out[index] = work[index]
 

@@ -29,6 +29,7 @@ def every_operation(shorts, out):
     v.write(out, 67, v.bit_length(v.read(shorts, 2) & 0xFFF))
     v.write(out, 68, v.count(one < other))
     v.write(out, 69, v.high_product(np.int64(v.read(shorts, 3) & 0xFFF) << 40, 2**62 + 2**30))
+    v.store(out, 70, v.cast(v.square_root(v.cast(abs(sums >> 1), np.float64)) * 1024, np.int64))
 
 
 compiled = bare_kernel(every_operation)
@@ -37,7 +38,7 @@ compiled = bare_kernel(every_operation)
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(arrays(np.int16, 19, elements=st.integers(-(2**15), 2**15 - 1)))
 def test_compiled_vectors_equal_their_definitions(shorts):
-    found, expected = np.zeros((2, 70), np.int64)
+    found, expected = np.zeros((2, 78), np.int64)
     compiled(shorts, found)
     every_operation(shorts, expected)
     np.testing.assert_array_equal(found, expected)

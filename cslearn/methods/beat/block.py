@@ -1,7 +1,7 @@
 """One block of a group of leads: choosing its path and prediction, and reading it back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _COARSENINGS = 1.5 ** np.arange(10)
 _MODEST, _CROWDING = 0.5, 0.9
 _STEADY_SHARE, _MOST_CAUTION = 0.25, 0.04  # of the variance, and of the error
 _LOOSEST_FIT = 0.4  # of the standard deviation; beats fitted for a larger error would be lost altogether
+_NEAR_PLAN = 0.7  # of the limit
 _STEP_PER_BOUND, _LEVEL_PER_STEP = 1.55, 0.48  # under corrections; chosen on validation records
 _FEWEST_BITS_IN_BINS = 0.9  # a sample; below this, bands with corrections are always smaller than bins
 
@@ -48,6 +49,7 @@ class BlockEncoder:
 
     _rest_within_errors: Callable[..., Any] = staticmethod(lossy.within_errors)
     _rest_within_size: Callable[..., tuple[bytes, list[float]]] = staticmethod(lossy.within_size)
+    traced = False  # whether the coders keep examples for training
 
     def __init__(self, networks: Any, settings: Mapping[str, Any], original: Original) -> None:
         self.networks, self.settings, self.original = networks, settings, original
@@ -76,10 +78,18 @@ class BlockEncoder:
         return min(results, key=_size)
 
     def within_errors(self, limits: Sequence[float]) -> bytes:
-        payloads = []
-        for coder, predicted in self.predictions(limits):
-            if encoder := self._rest_within_errors(coder, predicted, self.layout, self.original, limits):
-                payloads.append(encoder.payload())
+        def coded(option: tuple[Any, Any]) -> bytes | None:
+            encoder = self._rest_within_errors(*option, self.layout, self.original, limits)
+            return encoder.payload() if encoder else None
+
+        options = self.predictions(limits)
+        payloads = list(filter(None, map(coded, options)))
+        # A fit that aims below the limits overrates its shapes, and only trials can tell what they save.
+        if payloads and np.any(self._planned(limits) < _NEAR_PLAN * np.array(limits)):
+            for payload in map(coded, options[0][1].simpler):
+                if not payload or len(payload) >= min(map(len, payloads)):
+                    break
+                payloads.append(payload)
         if not payloads or sum(limits) < _NEARLY_EXACT * self.original.samples.size:
             payloads.append(self.exactly(1))
         return min(payloads, key=len)
@@ -116,9 +126,7 @@ class BlockEncoder:
 
     def predictions(self, limits: Sequence[float]) -> list[tuple[SymbolEncoder, Prediction]]:
         """Return the lossy predictions worth trying for these errors."""
-        loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
-        cautions = np.array([_caution(row, self.layout.rate) for row in self.original.samples])
-        planned = np.minimum(cautions * limits, loosest)
+        planned = self._planned(limits)
 
         def levels_for(residual: Floats, roundings: float) -> Floats:
             pairs = zip(
@@ -127,7 +135,16 @@ class BlockEncoder:
             return np.array([curve.level_for_error(limit, roundings) for curve, limit in pairs])
 
         options = self._propose(False, levels_for, self.settings)
-        return options[:1] if cautions.min() < 1 else options  # with beats, even if that is the larger
+        return options[:1] if self._cautions.min() < 1 else options  # with beats, even if that is the larger
+
+    @cached_property
+    def _cautions(self) -> Floats:
+        return np.array([_caution(row, self.layout.rate) for row in self.original.samples])
+
+    def _planned(self, limits: Sequence[float]) -> Floats:
+        """Return the errors for which to fit the beats."""
+        loosest = _LOOSEST_FIT**2 * self.layout.length * self.original.samples.var(axis=1)
+        return np.minimum(self._cautions * limits, loosest)
 
     def exact_coders(self, width: int) -> list[SymbolEncoder]:
         return [coder for coder, _ in self._exact_codings(width)]
@@ -152,9 +169,9 @@ class BlockEncoder:
         return self._options(is_exact, bounded_levels, settings)
 
     def _options(self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]) -> list[Any]:
-        coder = SymbolEncoder(self.networks)
+        coder = SymbolEncoder(self.networks, self.traced)
         coder.bits(is_exact, 1)
-        return prediction.propose(coder, self.original.samples, self.layout, levels_for, settings)
+        return prediction.propose(coder, self.original.samples, self.layout, levels_for, settings, is_exact)
 
 
 def _size(parts: tuple[bytes, bytes]) -> int:

@@ -1,6 +1,6 @@
 """Choosing among a group's own streams, the fallback's and lossless ones, and sharing a size among groups."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -14,7 +14,8 @@ from cslearn.runtime.parallel import thread_map
 
 _FEWEST_EXACT_BITS = 0.5  # a sample; below this a lossless stream is not worth trying
 # Ours is hardly ever below these shares of the fallback's lossless size, with one lead and with several.
-_BEST_ALONE, _BEST_TOGETHER = 0.75, 0.5
+_BEST_ALONE, _BEST_TOGETHER = 0.7, 0.6
+_CLEAR_WIN = 0.8  # of the size guessed for the fallback, which then need not be tried
 _FIRST_PRDN, _PROBES, _NEAR_ENOUGH = 5.0, 4, 1.15
 
 
@@ -49,11 +50,16 @@ def smaller(ours: list[Stream], theirs: list[Stream]) -> list[Stream]:
 
 
 def _best_of_both(groups: Sequence[Group]) -> list[list[Stream]]:
-    jobs: list[Callable[[], list[Stream]]] = [job for one in groups for job in (one.encode, one.fall_back)]
+    def best(group: Group) -> list[Stream]:
+        ours = group.encode()
+        if group.target.prdn is not None and size_of(ours) < _CLEAR_WIN * group.guessed_size():
+            return ours
+        return smaller(ours, group.fall_back())
+
     # Groups of several blocks keep the cores busy by themselves.
-    spread = all(len(group.starts) <= 1 for group in groups)
-    results = thread_map(lambda job: job(), jobs) if spread else [job() for job in jobs]
-    return list(map(smaller, results[::2], results[1::2]))
+    return (
+        thread_map(best, groups) if all(len(one.starts) <= 1 for one in groups) else list(map(best, groups))
+    )
 
 
 def _lossless_within(groups: Sequence[Group], size: int) -> list[Stream] | None:

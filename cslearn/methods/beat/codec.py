@@ -27,12 +27,13 @@ from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.parallel import serial_blas
 from cslearn.transforms.beats import is_pulse_wave
 
-MOST_LEADS = 16
+MOST_LEADS = 16  # in an excerpt for training, and in a group of `neural`
+_MOST_TOGETHER = 64
 LIMITS = {
     "classes": (0, MOST_CLASSES),
     "shapes": (0, MOST_SHAPES),
     "tones": (0, MOST_TONES),
-    "leads": (1, MOST_LEADS),
+    "leads": (1, _MOST_TOGETHER),
 }
 _SHIPPED = "beat-ecg", "beat-ppg"
 _MOST_JUDGED = 2**17  # samples
@@ -68,7 +69,7 @@ class BeatCodec(Codec):
     def decode_block(
         self, setup: bytes, payload: bytes, channels: Sequence[ChannelInfo], length: int
     ) -> NDArray:
-        leads = checked(len(channels), MOST_LEADS)
+        leads = checked(len(channels), _MOST_TOGETHER)
         checked(leads * length, MOST_BLOCK_SAMPLES)
         rows = block.decode(self.networks, payload, leads, Layout(length, channels[0].rate))
         for row, used in zip(rows, counts.from_setup(setup, leads) if setup else [], strict=False):

@@ -18,7 +18,7 @@ from cslearn.coding.integer_network import INPUT_BITS, Network
 from cslearn.data.batches import Batches, SharedData
 from cslearn.data.sets import DataSet, Record
 from cslearn.methods.beat.examples import EXAMPLE, examples_of
-from cslearn.methods.beat.excerpts import draw, load_noises
+from cslearn.methods.beat.excerpts import beatless, draw, load_noises
 from cslearn.methods.beat.weights import NAMES
 from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError
@@ -93,7 +93,10 @@ class BeatData(SharedData):
         def examples(number: int) -> dict[str, NDArray]:
             random = np.random.default_rng([self.seed, 0, split == "train", number])
             pool = others if others and random.random() < _ALSO_SHARE else records
-            channels = draw(pool[int(random.integers(len(pool)))], self.settings["seconds"], noises, random)
+            record, seconds = pool[int(random.integers(len(pool)))], self.settings["seconds"]
+            channels = draw(record, seconds, noises, random)
+            if number and random.random() < self.settings.get("beatless", 0):
+                channels = beatless(seconds, random)
             progress.update()
             if not len(channels[0]):
                 return {}

@@ -14,13 +14,12 @@ from cslearn.coding.integer_network import INPUTS, Network
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.coding.mixture import EDGE_BITS
 from cslearn.methods.beat import postfilter
-from cslearn.methods.beat.bands import Band
 from cslearn.methods.beat.block import BlockEncoder
-from cslearn.methods.beat.lossy import Lead, Original
-from cslearn.methods.beat.symbol_coder import Series, SymbolEncoder
+from cslearn.methods.beat.lossy import Original, residuals
+from cslearn.methods.beat.symbol_coder import SymbolEncoder
 from cslearn.methods.beat.weights import BANDS, BEATS, POSTFILTER, SAMPLES
 from cslearn.recording import Channel
-from cslearn.transforms.fixed_point import UNIT, to_steps
+from cslearn.transforms.fixed_point import UNIT
 
 # `wanted` is a bin's edges, or for the post-filter the error twice. `weight` undoes the thinning of zeros.
 EXAMPLE = np.dtype([("inputs", np.int8, INPUTS), ("wanted", np.float32, 2), ("weight", np.float32)])
@@ -42,17 +41,16 @@ def examples_of(
     samples = np.array([channel.samples for channel in channels], np.int64)
     original = Original(samples, np.ones(samples.shape, np.bool_), [ChannelInfo.of(one) for one in channels])
     encoder, prdn = BlockEncoder(networks, settings, original), np.exp(random.uniform(*np.log(_PRDNS)))
+    encoder.traced = True
     found: dict[str, list[NDArray]] = {name: [np.zeros(0, EXAMPLE)] for name in networks}
 
     coder, prediction = encoder.predictions([allowed_error(channel, prdn) for channel in channels])[0]
-    coded: list[list[Band]] = []
-    for number, row in enumerate(samples):
-        lead = Lead(prediction, number, encoder.layout, row)
-        coded.append(lead.code(coder, lead.usual, coded)[0])
-        for at, band in enumerate(coded[-1]):
-            inputs, places = postfilter.examples(coded[-1], at, networks[POSTFILTER])
-            misses = (to_steps(lead.target[at], lead.usual) - band.values)[places] / UNIT
-            found[POSTFILTER].append(_packed(inputs, misses[:, None], 1.0))
+    for lead in residuals(prediction, encoder.layout, samples):
+        lead.quantise(lead.usual)
+        lead.code(coder)
+        for number in range(len(lead.bands.series)):
+            inputs, misses = postfilter.examples(lead.bands, number, networks[POSTFILTER])
+            found[POSTFILTER].append(_packed(inputs, misses[:, None] / UNIT, 1.0))
     coders = [coder]
     if random.random() < _EXACT_SHARE or always_exact:
         largest = 0 if random.random() < _LOSSLESS_SHARE else int(_LARGEST_ERROR ** random.random())
@@ -67,13 +65,10 @@ def examples_of(
 
 
 def _series_examples(coder: SymbolEncoder, random: np.random.Generator) -> Iterator[tuple[str, NDArray]]:
-    for item in coder.items:
-        if isinstance(item, Series):
-            inputs, edges = item.examples(coder.networks[item.context.network])
-            zero = item.decoded.indices == 0
-            share = np.where(zero, min(1, 0.01 + 3 * (1 - zero.mean())), 1)
-            kept = random.random(len(zero)) < share
-            yield item.context.network, _packed(inputs[kept], edges[kept] / 2**EDGE_BITS, 1 / share[kept])
+    for network, inputs, edges, indices in coder.examples:
+        share = np.where(indices == 0, min(1, 0.01 + 3 * np.mean(indices != 0)), 1)
+        kept = random.random(len(indices)) < share
+        yield network, _packed(inputs[kept], edges[kept] / 2**EDGE_BITS, 1 / share[kept])
 
 
 def _packed(inputs: NDArray, wanted: NDArray, weight: NDArray | float) -> NDArray:

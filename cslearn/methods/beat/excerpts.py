@@ -63,6 +63,27 @@ def draw(
     return [Channel(lead.name, row, rate) for lead, row in zip(leads, counts, strict=True)]
 
 
+def beatless(seconds: float, random: np.random.Generator) -> list[Channel]:
+    """Return leads that mix sources of coloured noise, as EEG and EMG do. The sources swell and fade."""
+    leads, rate = int(random.integers(1, MOST_LEADS + 1)), float(random.choice(_RATES))
+    length = max(int(min(seconds * rate, MOST_SAMPLES / 2 / leads)), 2)
+    frequencies, sources = np.fft.rfftfreq(length).clip(1e-3), leads + 4
+
+    def each(low: float, high: float) -> NDArray:
+        return random.uniform(low, high, (sources, 1))
+
+    def noise(gains: NDArray) -> NDArray:
+        rows = np.fft.irfft(np.fft.rfft(random.standard_normal((sources, length))) * gains, length)
+        return rows / (rows.std(axis=1, keepdims=True) + 1e-12)
+
+    rhythms = 1 + 10 ** each(-1, 1) / (1 + ((frequencies - each(0.02, 0.4)) / 10 ** each(-2.5, -1)) ** 2)
+    swells = noise(1 / (1 + (frequencies / 10 ** each(-3, -1.3)) ** 2))
+    swells = random.uniform(0, 0.6) * (each(0, 1) * swells + random.random() * swells[0])
+    rows = noise(rhythms * frequencies ** -each(0, 1.2)) * np.exp(swells) * 10 ** each(-1, 0)
+    mixed = random.standard_normal((leads, sources)) @ rows * 2 ** random.uniform(2, 9)
+    return [Channel(f"noise {at}", row, rate) for at, row in enumerate(np.rint(mixed).astype(np.int32))]
+
+
 def _altered(
     rows: NDArray, ratio: float, rate: float, noises: Sequence[Channel], random: np.random.Generator
 ) -> NDArray:

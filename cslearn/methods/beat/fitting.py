@@ -24,7 +24,7 @@ _BEFORE, _AFTER = 0.6, 0.9  # a template's reach around its beat, in usual inter
 _LONGEST_INTERVAL = 1.1  # seconds; slower hearts rest rather than take longer over a beat
 _ALIGNMENT_SECONDS = 0.05
 _GRAIN = 3.0  # the error that moving a beat by one grain makes
-_ROUNDS, _ITERATIONS = 3, 3
+_ITERATIONS = 3
 _FREEDOMS_A_SECOND = 90
 _PER_BEAT, _PER_TEMPLATE = 2, 100  # numbers that are rounded
 
@@ -33,6 +33,9 @@ class BeatFit:
     """The beats of `signal` [leads, samples], which is in counts about its mean."""
 
     ridge, class_price = 0.3, 3.0  # a template must save this many times its guessed cost
+    shape_floor = 1.2  # the variance below which a shape's weights would cost more than they save
+    few_beats = 0  # among so few beats, that variance is higher by one
+    rounds, weight_step = 3, STEP_PER_LEVEL
 
     def __init__(self, signal: Floats, rate: float, levels: Floats, peaks: Integers) -> None:
         self.signal, self.rate, self.length = signal, rate, signal.shape[1]
@@ -72,7 +75,7 @@ class BeatFit:
         """Return the rhythm with at most so many classes and shapes, or None if beats do not pay."""
         columns = max(self.length // self.width, 1)
         classes = min(classes, MOST_CLASSES, columns)
-        for number in range(_ROUNDS):
+        for number in range(self.rounds):
             residual = self.residual()
             self.levels = levels_for(residual, self.roundings) if number else self.levels
             self.whitener = whitening.design(self.signal, residual, self.levels, self.rate)
@@ -80,7 +83,11 @@ class BeatFit:
                 return None
             self._fit_templates(self._design())
             self._fit_shapes()
-        weights = self.shapes / STEP_PER_LEVEL
+        return self.rhythm(MOST_SHAPES)
+
+    def rhythm(self, shapes: int) -> Rhythm:
+        """Return the beats as they are fitted now, with at most so many of the largest shapes."""
+        weights = self.shapes[:, :shapes] / self.weight_step
         return Rhythm(self.starts, self.classes, weights, self.width, self.grain, self._fit_templates)
 
     def _regroup(self, residual: Floats, most_classes: int, most_shapes: int) -> bool:
@@ -112,7 +119,10 @@ class BeatFit:
         # Where beats overlap, both would otherwise claim the same miss.
         edge = np.minimum(np.arange(width), np.arange(width)[::-1]) / (width / 3)
         taper = np.sin(np.pi / 2 * edge.clip(0, 1)).astype(np.float32)
-        self.shapes, self.trust = grouping.principal_shapes(misses * taper, most_shapes, freedoms)
+        earlier = None if most_classes else self.shapes[kept] * self.trust[kept, None]
+        self.shapes, self.trust = grouping.principal_shapes(
+            misses * taper, most_shapes, freedoms, self.shape_floor + self.few_beats / len(kept), earlier
+        )
         return True
 
     def _design(self) -> Floats:
@@ -126,8 +136,11 @@ class BeatFit:
         gram = (design.T * self.trust).astype(float) @ design
         inverse = np.linalg.inv(gram + np.diag(1e-5 * np.diag(gram) + 1e-9)).astype(np.float32)
         start = inverse @ (design.T * self.trust) @ self.design @ self.templates
-        trust = np.interp(np.arange(self.length), self.starts / SUBSAMPLES + self.before, self.trust)
-        trust = (trust / self.levels[:, None] ** 2).astype(np.float32)
+        middles = self.starts // SUBSAMPLES + self.before
+        edges = np.concatenate([[0], (middles[1:] + middles[:-1]) // 2, [self.length]]).clip(0, self.length)
+        trust = np.repeat(self.trust / self.levels[:, None] ** 2, np.diff(edges), axis=1).astype(
+            np.float32, copy=False
+        )
         response = np.abs(np.fft.rfft(whitener.taps, 2 * width)) ** 2
         response = (response + 3e-3 * response.mean()) / self.levels[:, None, None] ** 2
 
@@ -174,10 +187,21 @@ class BeatFit:
         )
 
     def _place(self, waves: Floats) -> Floats:
-        return np.array([place(lead, self.starts, self.length) for lead in waves])
+        return place(waves, self.starts, self.length)
 
     def _cut(self, leads: Floats, width: int) -> Floats:
-        return np.array([cut(lead, self.starts, width) for lead in leads])
+        return cut(leads, self.starts, width)
+
+
+class LossyFit(BeatFit):
+    shape_floor, rounds, weight_step = 0.7, 4, 1.55
+    few_beats = 300
+
+
+class ExactFit(BeatFit):
+    """The exact path's long predictor takes much of what shapes would, so few of them pay."""
+
+    shape_floor, rounds = 3.0, 2
 
 
 def _solve(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +25,7 @@ from cslearn.runtime.parallel import thread_map
 Result = TypeVar("Result")
 
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
-_LOSSY_BLOCK, _EXACT_BLOCK = 2**19, 2**17
+_LOSSY_BLOCK, _EXACT_BLOCK = 2**20, 2**17
 _LONGEST_RIVALLED = 2**12  # samples; on more, `wavelet` with corrections costs time and does not win
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
@@ -82,13 +83,18 @@ class Group:
     def encode(self) -> list[Stream]:
         """Meet a target that is not a size."""
         if self.target.prdn is not None:
-            return self._within_errors([allowed_error(one, self.target.prdn) for one in self.channels])
+            return self._within_errors()
         if self.lossless:
             return self._streams(self._each_block(lambda _, encoder: encoder.exactly(1)))
         bounds = [self.target.bounds(channel) for channel in self.channels]
         results = self._each_block(lambda _, encoder: encoder.within_bounds(bounds))
         (stream,) = self._streams([payload for payload, _ in results])
         return [with_corrections(stream, bounds, [corrections for _, corrections in results])]
+
+    def guessed_size(self) -> float:
+        """Guess the bytes in which the fallback meets the PRDN."""
+        pairs = zip(map(water_filling.total, self._lead_curves), self._limits, strict=False)  # none if empty
+        return sum(curves.bits_at(curves.level_for_error(limit)) for curves, limit in pairs) / 8
 
     def fall_back(self, budget: int | None = None) -> list[Stream]:
         if self.target.exact and not self.lossless and len(self.channels[0]) > _LONGEST_RIVALLED:
@@ -126,12 +132,21 @@ class Group:
             shares = np.array([curve.bits_at(level) for curve in curves]) + 0.01 * max(room, 1) / count
         return (least + room * shares / shares.sum()).astype(int).tolist()
 
-    def _within_errors(self, limits: Sequence[float]) -> list[Stream]:
+    @cached_property
+    def _limits(self) -> list[float]:
+        return [allowed_error(channel, self.target.prdn or 0) for channel in self.channels]
+
+    @cached_property
+    def _lead_curves(self) -> list[list[water_filling.Curves]]:
+        """Each lead's curves, block by block."""
+        return [list(curves) for curves in zip(*self._curves(np.ones(len(self.channels))), strict=True)]
+
+    def _within_errors(self) -> list[Stream]:
         """Share each lead's error among the blocks as one step for them all would, then meet every share."""
-        shares = np.ones((len(self.starts), len(limits)))
+        shares, limits = np.ones((len(self.starts), len(self.channels))), self._limits
         if len(self.starts) > 1:
-            for lead, curves in enumerate(zip(*self._curves(np.ones(len(limits))), strict=True)):
-                level = water_filling.total(list(curves)).level_for_error(limits[lead])
+            for lead, curves in enumerate(self._lead_curves):
+                level = water_filling.total(curves).level_for_error(limits[lead])
                 shares[:, lead] = [curve.error_at(level) + 1e-9 for curve in curves]
         shares = shares / shares.sum(axis=0) * limits
         return self._streams(self._each_block(lambda at, encoder: encoder.within_errors(shares[at].tolist())))

@@ -10,7 +10,6 @@ from cslearn.methods.beat.placing import SUBSAMPLES, cut
 from cslearn.transforms.fixed_point import Floats, Integers
 
 # These were chosen on validation records.
-_SHAPE_FLOOR = 1.2  # the variance below which a shape's weights would cost more than they save
 _LEAST_SAVING = 4  # bits; a beat that saves fewer is left out
 _CANDIDATES = 24
 
@@ -84,19 +83,32 @@ def worthwhile(beats: Floats, misses: Floats, freedoms: float) -> np.ndarray:
     return whole - left > _LEAST_SAVING
 
 
-def principal_shapes(misses: Floats, most: int, freedoms: float) -> tuple[Floats, Floats]:
-    """Return the weights `[beats, shapes]` of the shapes that pay, and how far to trust each beat."""
+def principal_shapes(
+    misses: Floats, most: int, freedoms: float, floor: float, earlier: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return the weights `[beats, shapes]` of the shapes that pay, and how far to trust each beat.
+
+    With the weights of an `earlier` fit, the search starts from those and is shorter.
+    """
     rows = flat(misses)
     energies = np.square(rows).sum(axis=1)
     basis = np.random.default_rng(0).standard_normal((rows.shape[1], min(most + 6, *rows.shape)), np.float32)
-    left = energies
-    for _ in range(4):  # subspace iteration; noisy beats are trusted less, or shapes would model their noise
+
+    def unexplained(weights: Floats) -> Floats:
+        return np.maximum(energies - np.square(weights[:, :6]).sum(axis=1), 0.05 * energies)
+
+    left, turns = energies, 4
+    if earlier is not None and 0 < earlier.shape[1] <= basis.shape[1]:
+        known = basis[:, : earlier.shape[1]] = np.linalg.qr(rows.T @ earlier)[0]
+        left, turns = unexplained(rows @ known), 1
+    # This is subspace iteration. Noisy beats are trusted less, or shapes would model their noise.
+    for _ in range(turns):
         trust = np.minimum(1, (np.median(left) + 1e-6) / (left + 1e-6)).astype(np.float32)
         basis, _ = np.linalg.qr(rows.T @ (rows @ basis * trust[:, None]))
         weights = rows @ basis
         variances, axes = np.linalg.eigh((weights.T * trust) @ weights / len(rows))
         variances, weights = variances[::-1][:most].clip(1e-9), weights @ axes[:, ::-1]
-        left = np.maximum(energies - np.square(weights[:, :6]).sum(axis=1), 0.05 * energies)
-    savings = len(rows) / 2 * np.log2(variances / _SHAPE_FLOOR)
+        left = unexplained(weights)
+    savings = len(rows) / 2 * np.log2(variances / floor)
     count = np.count_nonzero(savings > bits_for(variances * len(rows), freedoms))
     return weights[:, :count], trust

@@ -1,10 +1,10 @@
 """A lossy block: the prediction, then each lead's residual in wavelet bands, then the post-filter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,23 +17,27 @@ from cslearn.coding import corrections
 from cslearn.coding.corrections import Corrections
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.methods.beat import postfilter
-from cslearn.methods.beat.bands import Band, Layout, code_bands
+from cslearn.methods.beat.band_coder import BandCoder, Lead
+from cslearn.methods.beat.bands import Layout
 from cslearn.methods.beat.prediction import Prediction
-from cslearn.methods.beat.symbol_coder import SymbolCoder, SymbolEncoder, checked
+from cslearn.methods.beat.symbol_coder import SymbolCoder, SymbolDecoder, SymbolEncoder, checked
 from cslearn.methods.beat.weights import POSTFILTER
+from cslearn.runtime.compiled import bare_kernel
+from cslearn.runtime.vectors import read, write
 from cslearn.transforms.fixed_point import (
     COARSEST,
     FINEST,
     FRACTION,
     OCTAVE,
+    STEP_BITS,
     UNIT,
     Integers,
     index_of_step,
-    rounded_shift,
 )
 
 _LOG_STEP = math.log(2) / OCTAVE
 _TRIALS = 7
+_SLOPE, _TOLERANCE, _WAVERING = 1.45, 0.006, 0.7
 
 
 class Original(NamedTuple):
@@ -44,49 +48,66 @@ class Original(NamedTuple):
     infos: Sequence[ChannelInfo]
 
     def error(self, lead: int, decoded: Integers) -> float:
-        misses = (self.infos[lead].on_grid(decoded) - self.samples[lead]) * self.present[lead]
-        return float(np.square(misses, dtype=float).sum())
+        info, decoded = self.infos[lead], np.ascontiguousarray(decoded, np.int64)
+        return _squared_error(self.samples[lead], self.present[lead], decoded, int(info.low), int(info.high))
 
     def correct(self, lead: int, decoded: Integers, bounds: Bounds) -> Corrections:
         return correct(self.samples[lead], self.present[lead], decoded, self.infos[lead], bounds)
 
 
-class Lead:
-    """One lead's residual, ready to be coded at any step. A decoder has no `samples`."""
+class Residual:
+    """What the prediction leaves of one lead, ready to be coded at any step. A decoder has no `samples`."""
 
-    def __init__(self, prediction: Prediction, lead: int, layout: Layout, samples: Integers | None) -> None:
-        beats = prediction.beats
-        self.layout = layout if beats is None else replace(layout, since=beats.since)
-        self.total, self.usual = prediction.total[lead], prediction.step_indices[lead]
-        self.mean, self.target = 0, []  # the mean is in counts, so that the coarsest step keeps it too
+    def __init__(self, bands: BandCoder, prediction: Prediction, lead: int, samples: Integers | None) -> None:
+        self.total, self.usual, beats = (
+            prediction.total[lead],
+            prediction.step_indices[lead],
+            prediction.beats,
+        )
+        self.mean, left = 0, None  # the mean is in counts, so that the coarsest step keeps it too
         if samples is not None:
-            left = (samples << FRACTION) - self.total
-            self.mean = round(left.mean() / UNIT)
-            self.target = layout.analyse(left - self.mean * UNIT)
-        self.hints = None
-        if beats is not None:
-            self.hints = layout.analyse(beats.expected[lead]), layout.analyse(beats.varying[lead])
+            self.mean = round(samples.mean() - self.total.mean() / UNIT)
+            left = (samples - self.mean << FRACTION) - self.total
+        self.bands = Lead(
+            bands, lead, left, () if beats is None else (beats.expected[lead], beats.varying[lead])
+        )
+        self.step_index = -1
 
-    def code(
-        self, coder: SymbolCoder, step_index: int, earlier: Sequence[Sequence[Band]]
-    ) -> tuple[list[Band], int]:
-        step_index = checked(self.usual + coder.signed(step_index - self.usual, "step index"), COARSEST)
+    def quantise(self, step_index: int) -> None:
+        self.step_index = step_index
+        self.bands.quantise(step_index)
+
+    def code(self, coder: SymbolEncoder | SymbolDecoder) -> None:
+        """Read the lead, or write it as it was last quantised."""
+        self.step_index = checked(
+            self.usual + coder.signed(self.step_index - self.usual, "step index"), COARSEST
+        )
         self.mean = coder.signed(self.mean, "level")
-        return code_bands(coder, self.layout, step_index, self.target, self.hints, earlier), step_index
+        if isinstance(coder, SymbolDecoder):
+            self.bands.read(coder, self.step_index)
+        else:
+            self.bands.write(coder)
 
-    def counts(self, coder: SymbolCoder, bands: Sequence[Band], step_index: int) -> Integers:
-        restored = postfilter.restore(bands, step_index, coder.networks[POSTFILTER])
-        return self.mean + rounded_shift(self.total + restored, FRACTION)
+    def counts(self, coder: SymbolCoder) -> Integers:
+        counts, steps = np.empty_like(self.total), postfilter.restore(self.bands, coder.networks[POSTFILTER])
+        _add_up(steps, self.step_index, self.total, self.mean, counts)
+        return counts
 
 
-def receive(coder: SymbolCoder, prediction: Prediction, layout: Layout) -> Integers:
-    coded: list[list[Band]] = []
+def residuals(prediction: Prediction, layout: Layout, samples: Integers | None) -> Iterator[Residual]:
+    """Each must be done with before the next is quantised or read."""
+    beats, leads = prediction.beats, len(prediction.total)
+    bands = BandCoder(
+        layout if beats is None else replace(layout, since=beats.since), leads, beats is not None
+    )
+    return (Residual(bands, prediction, at, None if samples is None else samples[at]) for at in range(leads))
+
+
+def receive(coder: SymbolDecoder, prediction: Prediction, layout: Layout) -> Integers:
     rows = []
-    for number in range(len(prediction.step_indices)):
-        lead = Lead(prediction, number, layout, None)
-        bands, step_index = lead.code(coder, 0, coded)
-        coded.append(bands)
-        rows.append(lead.counts(coder, bands, step_index))
+    for lead in residuals(prediction, layout, None):
+        lead.code(coder)
+        rows.append(lead.counts(coder))
     return np.array(rows)
 
 
@@ -94,26 +115,35 @@ def within_errors(
     coder: SymbolEncoder, prediction: Prediction, layout: Layout, original: Original, limits: Sequence[float]
 ) -> SymbolEncoder | None:
     """Give each lead in turn the coarsest step that keeps it within its limit; return None if none does."""
-    coded: list[list[Band]] = []
-    for number, limit in enumerate(limits):
-        lead = Lead(prediction, number, layout, original.samples[number])
-        best: list[tuple[int, SymbolEncoder, list[Band]]] = []
+    coder, moved = coder.fork(), 0
+    # In a short block the error wavers from step to step, so a near miss is not worth another trial.
+    tolerance = max(_TOLERANCE, _WAVERING / math.sqrt(layout.length))
+    for number, lead in enumerate(residuals(prediction, layout, original.samples)):
+        kept: list[list[Integers]] = []
 
-        def error(
-            step_index: int, lead: Lead = lead, number: int = number, coder: SymbolEncoder = coder
-        ) -> float:
-            trial = coder.fork()
-            bands, _ = lead.code(trial, step_index, coded)
-            value = original.error(number, lead.counts(trial, bands, step_index))
+        def error(step_index: int, lead: Residual = lead, number: int = number) -> float:
+            lead.quantise(step_index)
+            value = original.error(number, lead.counts(coder))
             if value <= limits[number]:
-                best[:] = [(step_index, trial, bands)]  # noqa: B023
+                kept[:] = [lead.bands.weights()]  # noqa: B023
             return value
 
         bounds = {"low": FINEST, "high": COARSEST, "trials": _TRIALS}
-        if search(error, limit, start=lead.usual, slope=1.1 * _LOG_STEP, tolerance=0.003, **bounds) is None:
+        best = search(
+            error,
+            limits[number],
+            start=lead.usual + moved,
+            slope=_SLOPE * _LOG_STEP,
+            tolerance=tolerance,
+            **bounds,
+        )
+        if best is None:
             return None
-        _, coder, bands = best[0]
-        coded.append(bands)
+        if best != lead.step_index:
+            lead.bands.use_weights(kept[0], best)
+            lead.quantise(best)
+        lead.code(coder)
+        moved = (moved + best - lead.usual) // 2 if abs(best - lead.usual) < OCTAVE else moved
     return coder
 
 
@@ -129,26 +159,22 @@ def within_bounds(
 
     `steps` holds the first guesses.
     """
-    coded: list[list[Band]] = []
     found, factor = [], 1.0
 
-    def best_step(number: int, start: float) -> tuple[float, tuple[SymbolEncoder, list[Band], Corrections]]:
-        lead = Lead(prediction, number, layout, original.samples[number])
-        step = start * steps[number]
+    def trial(number: int, lead: Residual, step: float, factor: float) -> tuple[int, Any]:
+        fork = coder.fork()
+        lead.quantise(index_of_step(factor * step))
+        lead.code(fork)
+        needed = original.correct(number, lead.counts(fork), bounds[number])
+        size = len(fork.payload()) - len(coder.payload()) + len(corrections.encode([needed])[0])
+        return size, (fork, needed, lead.step_index, lead.bands.weights())
 
-        def trial(factor: float) -> tuple[int, tuple[SymbolEncoder, list[Band], Corrections]]:
-            fork = coder.fork()
-            bands, step_index = lead.code(fork, index_of_step(factor * step), coded)
-            needed = original.correct(number, lead.counts(fork, bands, step_index), bounds[number])
-            size = len(fork.payload(since=coder)) + len(corrections.encode([needed])[0])
-            return size, (fork, bands, needed)
-
-        return descend(trial)
-
-    for number in range(len(bounds)):
-        moved, (coder, bands, needed) = best_step(number, factor)
+    for number, lead in enumerate(residuals(prediction, layout, original.samples)):
+        moved, (coder, needed, best, weights) = descend(partial(trial, number, lead, factor * steps[number]))
+        if best != lead.step_index and number < len(bounds) - 1:  # later leads are predicted from this one
+            lead.bands.use_weights(weights, best)
+            lead.quantise(best)
         factor *= moved**0.5  # leads are alike, so the next starts nearer
-        coded.append(bands)
         found.append(needed)
     return coder, found
 
@@ -157,23 +183,43 @@ def within_size(
     coder: SymbolEncoder, prediction: Prediction, layout: Layout, original: Original, limit: int
 ) -> tuple[bytes, list[float]]:
     """Move all leads' steps together to the finest that fits. Return the payload and each lead's error."""
-    leads = [Lead(prediction, number, layout, row) for number, row in enumerate(original.samples)]
+    leads = list(residuals(prediction, layout, original.samples))
 
-    def code(finer: int) -> tuple[SymbolEncoder, list[tuple[list[Band], int]]]:
-        trial = coder.fork()
-        coded: list[tuple[list[Band], int]] = []
-        for lead in leads:
-            step_index = min(max(lead.usual - finer, FINEST), COARSEST)
-            coded.append(lead.code(trial, step_index, [bands for bands, _ in coded]))
-        return trial, coded
+    @cache
+    def code(finer: int) -> tuple[bytes, list[float]]:
+        trial, errors = coder.fork(), []
+        for number, lead in enumerate(leads):
+            lead.quantise(min(max(lead.usual - finer, FINEST), COARSEST))
+            lead.code(trial)
+            errors.append(original.error(number, lead.counts(trial)))
+        return trial.payload(), errors
 
-    payload = cache(lambda finer: code(finer)[0].payload())
     bounds = {"low": -COARSEST, "high": max(prediction.step_indices), "trials": 2 * _TRIALS}
     finer = None
     if len(coder.payload()) <= limit:
         finer = search(
-            lambda at: len(payload(at)), limit, start=0, slope=0.7 * _LOG_STEP, tolerance=0.004, **bounds
+            lambda at: len(code(at)[0]), limit, start=0, slope=0.7 * _LOG_STEP, tolerance=0.004, **bounds
         )
-    finer = -COARSEST if finer is None else finer
-    counts = [lead.counts(coder, *coded) for lead, coded in zip(leads, code(finer)[1], strict=True)]
-    return payload(finer), [original.error(number, row) for number, row in enumerate(counts)]
+    return code(-COARSEST if finer is None else finer)
+
+
+@bare_kernel
+def _add_up(steps: Integers, step_index: int, total: Integers, mean: int, counts: Integers) -> None:
+    factor, down = (
+        OCTAVE + step_index % OCTAVE << max(step_index // OCTAVE - STEP_BITS, 0),
+        max(STEP_BITS - step_index // OCTAVE, 0),
+    )
+    for at in range(len(counts)):
+        left = read(steps, at) * factor + (1 << down >> 1) >> down
+        write(counts, at, mean + (read(total, at) + left + UNIT // 2 >> FRACTION))
+
+
+@bare_kernel
+def _squared_error(
+    samples: Integers, present: NDArray[np.bool_], decoded: Integers, low: int, high: int
+) -> float:
+    total = 0.0
+    for at in range(len(samples)):
+        miss = float(max(low, min(read(decoded, at), high)) - read(samples, at)) if present[at] else 0.0
+        total += miss * miss
+    return total

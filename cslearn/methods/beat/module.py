@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,19 @@ from torch import Tensor
 from cslearn.codecs.model_file import ModelFile
 from cslearn.codecs.target import Target
 from cslearn.coding import integer_network
-from cslearn.coding.mixture import LOG_SCALE_LIMIT
+from cslearn.coding.integer_network import UNITS, WIDEST
+from cslearn.coding.mixture import LOG_SCALE_LIMIT, MASS_BITS
 from cslearn.data.sets import DataSet
 from cslearn.data.tensors import as_recording
 from cslearn.methods.beat.codec import LIMITS, check_settings
 from cslearn.methods.beat.data_module import Batch, BeatData, batch_from
 from cslearn.methods.beat.network import Perceptrons, mixture_bits
-from cslearn.methods.beat.weights import NAMES, load_networks
+from cslearn.methods.beat.weights import NAMES, SKIP, hidden_widths, load_networks
 from cslearn.runtime.errors import CslearnError
 from cslearn.training.gradient import GradientDescentModule
 
+_FIRST_HIDDEN = 64, 32  # what settings without the key stand for
+_HIDDEN = [list(pair) for pair in product(*(range(unit, WIDEST + 1, unit) for unit in UNITS))]
 _FIRST_SCALES = (-0.5, -2.0)  # octaves; two equal components would learn alike
 _BITS_PER_ERROR = 2.8  # what a squared step of error is worth: the inverse of the trellis's price
 
@@ -39,7 +43,14 @@ class BeatModule(GradientDescentModule):
         for key in ("epochs", "steps", "excerpts", "seconds", "learning_rate", "batch_size"):
             if not 0 < settings[key] < math.inf:
                 raise CslearnError(f"model.{key} must be positive, not {settings[key]}.")
-        self.networks = Perceptrons(len(NAMES), integer_network.WIDTHS, integer_network.LARGEST_ACTIVATION)
+        self.hidden, self.skip = list(settings.get("hidden", _FIRST_HIDDEN)), settings.get("skip", 0)
+        if self.hidden not in _HIDDEN:
+            raise CslearnError(f"model.hidden is [32 or 64, a multiple of 16 up to 64], not {self.hidden}.")
+        for key in ("skip", "beatless"):
+            if not 0 <= settings.get(key, 0) < 1:
+                raise CslearnError(f"model.{key} runs from 0 to below 1, not {settings[key]}.")
+        widths = integer_network.INPUTS, *self.hidden, integer_network.OUTPUTS
+        self.networks = Perceptrons(len(NAMES), widths, integer_network.LARGEST_ACTIVATION)
         with torch.no_grad():
             self.networks.biases[-1][:, 0, 3:] = torch.tensor(_FIRST_SCALES)
         self._sums = torch.zeros(2, len(NAMES))
@@ -61,10 +72,17 @@ class BeatModule(GradientDescentModule):
                     np.int16
                 )
                 tensors[f"{name}.{layer}.bias"] = (_fixed(bias[0], bits) + half).astype(np.int32)
-        return ModelFile({key: self.settings[key] for key in ("name", *LIMITS)}, tensors)
+        config = {key: self.settings[key] for key in ("name", *LIMITS)}
+        if self.skip:
+            tensors[SKIP], config["skip"] = np.array([self.skip * 2**MASS_BITS], np.int32), self.skip
+        if self.hidden != list(_FIRST_HIDDEN):
+            config["hidden"] = self.hidden
+        return ModelFile(config, tensors)
 
     def load_weights(self, weights: ModelFile) -> None:
         load_networks(weights.tensors)  # checks their shapes
+        if (hidden := hidden_widths(weights.tensors)) != self.hidden:
+            raise CslearnError(f"These weights have model.hidden={hidden}, not {self.hidden}.")
         for layer, (own_weights, own_biases) in enumerate(
             zip(self.networks.weights, self.networks.biases, strict=True)
         ):

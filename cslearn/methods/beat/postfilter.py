@@ -1,110 +1,128 @@
 """The post-filter: a network's estimate of each coefficient's error, from all that was decoded around it."""
 
-from collections.abc import Sequence
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.coding.integer_network import (
-    INPUTS,
-    Guide,
-    Guides,
-    Network,
-    Work,
-    evaluate,
-    new_work,
-    pack_guides,
-    read_guides,
-    reciprocal,
-)
-from cslearn.coding.mixture import ODD
-from cslearn.methods.beat.bands import Band, ripples, sizes, slopes
-from cslearn.runtime.compiled import bare_kernel
+from cslearn.coding.integer_network import INPUTS, Network, evaluate, reciprocal
+from cslearn.methods.beat import band_table as rows
+from cslearn.methods.beat import guides as inputs
+from cslearn.methods.beat.band_coder import Lead
+from cslearn.methods.beat.entropy import Room, new_room
+from cslearn.methods.beat.guides import Guides
+from cslearn.methods.beat.series import PHASES, Series, next_state
+from cslearn.runtime import vectors as v
+from cslearn.runtime.compiled import bare_kernel, inlined
 from cslearn.runtime.parallel import thread_map
-from cslearn.transforms import integer_wavelet
-from cslearn.transforms.fixed_point import UNIT, Integers, pooled, resized, to_counts
+from cslearn.transforms.fixed_point import UNIT, Integers
 
 _SCALE = 2 * UNIT  # inputs are linear up to about this size
-_NO_INPUTS = np.zeros((0, INPUTS), np.int8)
-_WORTH_THREADS = 2**17  # coefficients in the finest band; shorter blocks share the cores among themselves
+_REACH = 2  # only coefficients this near to an index other than 0 are corrected
+_WINDOW = 48
+_WORTH_THREADS = 2**17  # samples; shorter blocks share the cores among themselves
 
 
-def restore(bands: Sequence[Band], step_index: int, network: Network) -> Integers:
-    """Return the signal in counts that the corrected bands add up to."""
+class _Record(NamedTuple):
+    """Room for the network's inputs, and the places that they belong to."""
 
-    def correct(number: int) -> Integers:
-        values, places = bands[number].values.copy(), _places(bands, number)
-        if len(places):
-            _correct(network, new_work(), _guides(bands, number), places, values, _NO_INPUTS)
-        return values
-
-    finest_first = range(len(bands))[::-1]
-    spread = thread_map if len(bands[-1].values) > _WORTH_THREADS else map
-    return to_counts(reduce(integer_wavelet.merge, list(spread(correct, finest_first))[::-1]), step_index)
+    inputs: NDArray[np.int16]
+    places: Integers
 
 
-def examples(bands: Sequence[Band], number: int, network: Network) -> tuple[NDArray[np.int8], Integers]:
-    """Return the network's inputs in one band, and the places that they belong to."""
-    places = _places(bands, number)
-    inputs = np.zeros((len(places), INPUTS), np.int8)
-    _correct(network, new_work(), _guides(bands, number), places, bands[number].values.copy(), inputs)
-    return inputs, places
+_NO_RECORD = _Record(np.zeros((0, INPUTS), np.int16), np.zeros(0, np.int64))
 
 
-def _places(bands: Sequence[Band], number: int) -> Integers:
-    """Return the places near a coded coefficient. Elsewhere there is nothing to go by."""
-    length = len(bands[number].values)
-    busy = np.abs(bands[number].decoded.indices)
-    if number > 1:
-        busy += resized(np.repeat(np.abs(bands[number - 1].decoded.indices), 2), length)
-    if 0 < number < len(bands) - 1:
-        busy += resized(np.abs(bands[number + 1].decoded.indices), 2 * length).reshape(-1, 2).sum(axis=1)
-    return np.flatnonzero(pooled(busy, 2))
+def restore(lead: Lead, network: Network) -> Integers:
+    """Return the signal in steps that the corrected bands add up to, until the lead's table is used again."""
+    finest_first = range(len(lead.series))[::-1]
+    if lead.coder.shape.length > _WORTH_THREADS:
+        thread_map(lambda number: _run(lead, number, network, new_room(), _NO_RECORD), finest_first)
+    else:
+        for number in finest_first:
+            _run(lead, number, network, lead.coder.network_room, _NO_RECORD)
+    return lead.merged(rows.TARGET)
 
 
-def _guides(bands: Sequence[Band], number: int) -> Guides:
-    band = bands[number]
-    errors, low = band.decoded.errors, band.low
-    parent = np.repeat(pooled(bands[number - 1].decoded.errors, 1), 2) if number > 1 else None
-    finer = bands[number + 1].values if number < len(bands) - 1 else None
-    even, odd = (finer, None) if finer is None or not number else (finer[::2], finer[1::2])
-    typical = None
-    if band.phases is not None:
-        phases, totals = band.phases.clip(0, UNIT - 1), np.zeros(UNIT, np.int64)
-        np.add.at(totals, phases, np.abs(errors))
-        typical = (8 * totals // np.maximum(np.bincount(phases, minlength=UNIT), 1))[phases]
-    guides: list[Guide] = [
-        (errors, range(-5, 6)),
-        (2 * np.abs(errors), (-1, 0, 1)),
-        (band.decoded.values - errors, (-1, 0, 1, 2)),
-        ((band.decoded.kinds == ODD) * UNIT * 2, (-1, 0, 1)),
-        (pooled(errors, 2), (0,)),
-        (pooled(errors, 16), (0,)),
-        (typical, (0,)),
-        (None if low is None else ripples(low), range(-3, 4)),
-        (None if low is None else slopes(low) >> 1, (-1, 0, 1)),
-        (parent, (0,)),
-        (even, range(-2, 4)),
-        (odd, range(-3, 3)),
-        (sizes(even, 2), (0,)),
-        (band.expected, range(-2, 3)),
-        (band.varying, range(-2, 3)),
-        (sizes(band.varying, 2), (0,)),
-    ]
-    return pack_guides(guides, band.tags, len(errors))
+def examples(lead: Lead, number: int, network: Network) -> tuple[NDArray[np.int16], Integers]:
+    """Return the network's inputs in one band, and the errors that it should foresee."""
+    one = lead.series[number]
+    misses = one.cells[one.target : one.target + one.length] - one.cells[one.values : one.values + one.length]
+    record = _Record(np.empty((one.length, INPUTS), np.int16), np.empty(one.length, np.int64))
+    count = _run(lead, number, network, new_room(), record)
+    return record.inputs[:count], misses[record.places[:count]]
+
+
+def _run(lead: Lead, number: int, network: Network, room: Room, record: _Record) -> int:
+    shape, series = lead.coder.shape, lead.series
+    # Row 0 stands in for a band that is missing.
+    coarser = series[number - 1].indices if number > 1 else 0
+    finer = series[number + 1].indices if 0 < number < len(series) - 1 else 0
+    guides = rows.postfilter_guides(shape, lead.lead, number)
+    return _correct(network, series[number], shape.stride, coarser, finer, guides, room, record)
 
 
 @bare_kernel
 def _correct(
-    network: Network, work: Work, guides: Guides, places: Integers, values: Integers, inputs: NDArray[np.int8]
-) -> None:
-    """Correct `values` at `places`. Given room for `inputs`, record those instead."""
-    for number in range(len(places)):
-        read_guides(guides, places[number], _SCALE, reciprocal(_SCALE), work.inputs, 0)
-        if len(inputs):
-            for slot in range(INPUTS):
-                inputs[number, slot] = work.inputs[slot]
-        else:
-            evaluate(network, work)
-            values[places[number]] += work.outputs[0]
+    network: Network,
+    series: Series,
+    stride: int,
+    coarser: int,
+    finer: int,
+    guides: Guides,
+    room: Room,
+    record: _Record,
+) -> int:
+    """Put the corrected values in place of the target, and return how many were corrected.
+
+    `coarser` and `finer` are the places of the indices in the bands on either side.
+    """
+    cells, work, count, first, nearby = series.cells, room.work, 0, -_WINDOW, 0
+    _describe(series, stride, room.by_phase)
+    inputs.begin(guides, network, work, guides.changing)
+    for ahead in range(series.length + _REACH):
+        busy = 0
+        if ahead < series.length:
+            busy = v.read(cells, series.indices + ahead) | v.read(cells, coarser + (ahead >> 1))
+            busy |= v.read(cells, finer + 2 * ahead) | v.read(cells, finer + 2 * ahead + 1)
+        nearby, at = 2 * _REACH + 1 if busy else nearby - 1, ahead - _REACH
+        if nearby <= 0 or at < 0:
+            continue
+        if at >= first + _WINDOW:
+            first = at - at % inputs.LANES
+            inputs.fill(guides.rows, cells, room.windows, first, v.whole(_WINDOW), series.length)
+        for slot in range(0, guides.changing, inputs.LANES):
+            inputs.read_inputs(guides, room.windows, at - first, _SCALE, reciprocal(_SCALE), work, slot)
+        if len(record.places):
+            v.store(record.inputs, count * INPUTS, v.load(work.inputs, 0, INPUTS))
+            record.places[count] = at
+        evaluate(network, work, guides.changing)
+        cells[series.target + at] += work.outputs[0]
+        count += 1
+    return count
+
+
+@inlined
+def _describe(series: Series, stride: int, by_phase: Integers) -> None:
+    """Fill the rows that only the post-filter reads, and start the corrected values."""
+    cells, start, state = series.cells, series.target - rows.TARGET * stride, 0
+    for phase in range(2 * PHASES):
+        by_phase[phase] = 0
+    for at in range(series.length):
+        value, error = v.read(cells, series.values + at), v.read(cells, series.errors + at)
+        v.write(cells, series.target + at, value)
+        v.write(cells, start + rows.PREDICTED * stride + at, value - error)
+        v.write(cells, start + rows.ODD * stride + at, (state & 1) * 2 * UNIT)
+        state, phase = (
+            next_state(state, v.read(cells, series.indices + at)),
+            v.read(cells, series.phases + at),
+        )
+        v.write(by_phase, 2 * phase, v.read(by_phase, 2 * phase) + abs(error))
+        v.write(by_phase, 2 * phase + 1, v.read(by_phase, 2 * phase + 1) + 1)
+    for phase in range(PHASES):
+        if by_phase[2 * phase]:
+            by_phase[2 * phase] = 8 * by_phase[2 * phase] // by_phase[2 * phase + 1]
+    for at in range(series.length):
+        v.write(
+            cells, start + rows.TYPICAL * stride + at, v.read(by_phase, 2 * v.read(cells, series.phases + at))
+        )

@@ -1,28 +1,36 @@
 """What both paths take away from a block first: its tones and its beats."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cslearn.methods.beat import water_filling
 from cslearn.methods.beat.bands import Layout
-from cslearn.methods.beat.fitting import BeatFit, LevelRule
+from cslearn.methods.beat.fitting import BeatFit, ExactFit, LevelRule, LossyFit
 from cslearn.methods.beat.rhythm import Beats, Rhythm, code_rhythm
-from cslearn.methods.beat.symbol_coder import SymbolCoder, SymbolEncoder, checked
-from cslearn.methods.beat.tones import Tone, code_tones, find_tones
+from cslearn.methods.beat.symbol_coder import Rehearsal, SymbolCoder, SymbolDecoder, SymbolEncoder, checked
+from cslearn.methods.beat.tones import Tone, code_tones, find_tones, refitted
 from cslearn.transforms.fixed_point import COARSEST, UNIT, Floats, Integers, bounded, index_of_step
 
 _STEP_INDEX_GRAIN = 64  # tones and templates need their step only roughly
-_CLEAR_WIN = 0.85  # beats that are guessed to leave less than this share of the bits need no trial
+# Shares of the bits that beats are guessed to leave. Only between the first two is a trial worth its time.
+_CLEAR_WIN, _CLEAR_LOSS, _EXACT_TIE = 0.85, 1.03, 1.015
+_SPARSE = 0.25  # bits a sample; lone coefficients cost far more than is guessed
+_MANY_LEADS, _MOST_LEFT = 16, 0.7  # more leads are seldom ECG, so their beats must explain this much
 
 
 class Prediction(NamedTuple):
-    """`total` is `[leads, samples]` in counts. `step_indices` are the steps that it was coded with."""
+    """`total` is `[leads, samples]` in counts. `step_indices` are the steps that it was coded with.
+
+    At the encoder, `simpler` codes the same beats with ever fewer shapes, each time that one is asked for.
+    """
 
     step_indices: Sequence[int]
     total: Integers
     beats: Beats | None
+    simpler: Iterable[tuple[SymbolEncoder, "Prediction"]] = ()
 
 
 class Fitted(NamedTuple):
@@ -34,7 +42,7 @@ class Fitted(NamedTuple):
     fit: BeatFit | None
 
 
-def receive(coder: SymbolCoder, leads: int, layout: Layout) -> Prediction:
+def receive(coder: SymbolDecoder, leads: int, layout: Layout) -> Prediction:
     step_indices, tones = _code_tones(coder, [0] * leads, [], layout)
     return _combined(step_indices, tones, code_rhythm(coder, None, step_indices, layout))
 
@@ -45,6 +53,7 @@ def propose(
     layout: Layout,
     levels_for: LevelRule,
     settings: Mapping[str, Any],
+    exact: bool,
 ) -> list[tuple[SymbolEncoder, Prediction]]:
     """Return the predictions worth trying, each with a coder that holds it: with beats, without, or both.
 
@@ -52,16 +61,29 @@ def propose(
     """
 
     def hum_of(levels: Floats, tones: Sequence[Tone]) -> Integers:
-        return _code_tones(coder.fork(), _step_indices(levels), tones, layout)[1]
+        return _code_tones(Rehearsal({}), _step_indices(levels), tones, layout)[1]
 
-    fitted = fit_block(samples, layout, levels_for, settings, hum_of)
+    fitted = fit_block(samples, layout, levels_for, settings, hum_of, ExactFit if exact else LossyFit)
     step_indices, hum = _code_tones(coder, _step_indices(fitted.levels), fitted.tones, layout)
-    plain = coder.fork()
-    bare = plain, _combined(step_indices, hum, code_rhythm(plain, None, step_indices, layout))
-    if fitted.rhythm is None:
+
+    def coded(rhythm: Rhythm | None, simpler: Iterable[Any] = ()) -> tuple[SymbolEncoder, Prediction]:
+        fork = coder.fork()
+        predicted = _combined(step_indices, hum, code_rhythm(fork, rhythm, step_indices, layout))
+        return fork, predicted._replace(simpler=simpler)
+
+    bare, fit = coded(None), fitted.fit
+    if fit is None or fitted.rhythm is None:
         return [bare]
-    best = coder, _combined(step_indices, hum, code_rhythm(coder, fitted.rhythm, step_indices, layout))
-    return [best] if beats_win(fitted, len(coder.payload()), len(plain.payload()), layout) else [best, bare]
+    shapes = fitted.rhythm.shapes.shape[1]
+    fewer = sorted({shapes // 4, 0} - {shapes}, reverse=True)
+    best = coded(fitted.rhythm, (coded(fit.rhythm(count)) for count in fewer))
+    share = _guessed_share(fitted, len(best[0].payload()), len(bare[0].payload()), layout)
+    if exact:
+        return [best if share < _EXACT_TIE else bare]
+    if share < _CLEAR_WIN:
+        return [best]
+    sparse = _guessed_bits(fit.signal, fitted.levels, layout) < _SPARSE * samples.size
+    return [best, bare] if sparse or share < _CLEAR_LOSS else [bare]
 
 
 def fit_block(
@@ -70,18 +92,26 @@ def fit_block(
     levels_for: LevelRule,
     settings: Mapping[str, Any],
     hum_of: Callable[[Floats, Sequence[Tone]], Integers],
-    fitter: type[BeatFit] = BeatFit,
+    fitter: type[BeatFit],
 ) -> Fitted:
     """Find a block's tones and beats. `hum_of` gives the tones as they decode at some water levels."""
     signal = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
-    hummed = signal
+    hummed, found = signal, list[Tone]()
     for _ in range(2):  # beats that are found under hum lock onto it and take a part, so look again without
         fit = fitter.start(signal, layout.rate, levels_for(signal, 0)) if settings["classes"] else None
         residual = signal if fit is None else fit.residual()
+        if len(signal) > _MANY_LEADS and np.diff(residual).var() > _MOST_LEFT * np.diff(signal).var():
+            fit, residual = None, signal
         levels = levels_for(residual, 0 if fit is None else fit.roundings)
-        found = find_tones(residual + (hummed - signal), levels, layout.rate, settings["tones"])
-        signal = hummed - (hum_of(levels, found) / UNIT).astype(np.float32)
-        if not found or fit is None:
+        found = (
+            refitted(found, residual + (hummed - signal))
+            if found
+            else find_tones(residual, levels, layout.rate, settings["tones"])
+        )
+        if not found:
+            break
+        signal = hummed - hum_of(levels, found).astype(np.float32) / UNIT
+        if fit is None:
             break
     if fit is None:
         return Fitted(levels, found, None, None)
@@ -92,13 +122,22 @@ def fit_block(
 
 def beats_win(fitted: Fitted, with_beats: int, without: int, layout: Layout) -> bool:
     """Whether the beats pay so clearly, at the bytes spent so far, that no trial without them is needed."""
+    return _guessed_share(fitted, with_beats, without, layout) < _CLEAR_WIN
 
-    def guess(spent: int, leads: Floats) -> float:
-        pairs = zip(leads, fitted.levels, strict=True)
-        return 8 * spent + sum(water_filling.curves(row, layout.rate).bits_at(at) for row, at in pairs)
 
-    fit = fitted.fit
-    return fit is not None and guess(with_beats, fit.residual()) < _CLEAR_WIN * guess(without, fit.signal)
+def _guessed_share(fitted: Fitted, with_beats: int, without: int, layout: Layout) -> float:
+    """Guess the block's size with beats over its size without."""
+    if fitted.fit is None:
+        return math.inf
+    left, whole = (
+        _guessed_bits(rows, fitted.levels, layout) for rows in (fitted.fit.residual(), fitted.fit.signal)
+    )
+    return (8 * with_beats + left) / (8 * without + whole + 1)
+
+
+def _guessed_bits(leads: Floats, levels: Floats, layout: Layout) -> float:
+    pairs = zip(leads, levels, strict=True)
+    return sum(water_filling.curves(row, layout.rate).bits_at(level) for row, level in pairs)
 
 
 def _step_indices(levels: Floats) -> list[int]:

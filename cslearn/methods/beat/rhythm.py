@@ -7,24 +7,24 @@ classes and weights, and each has its own templates.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cslearn.coding.integer_network import Guide
-from cslearn.methods.beat.bands import Band, Layout, code_bands, sizes
-from cslearn.methods.beat.placing import SUBSAMPLE_BITS, SUBSAMPLES, place
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolCoder, checked
+from cslearn.methods.beat.band_coder import BandCoder, Lead
+from cslearn.methods.beat.band_table import VALUES
+from cslearn.methods.beat.bands import Layout, sizes
+from cslearn.methods.beat.placing import SUBSAMPLE_BITS, SUBSAMPLES, place_exactly
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolDecoder, SymbolEncoder, checked
 from cslearn.methods.beat.weights import BEATS
-from cslearn.transforms import integer_wavelet
 from cslearn.transforms.fixed_point import (
     FRACTION,
     UNIT,
     Floats,
     Integers,
     bounded,
-    rounded_shift,
     shifted,
     to_counts,
 )
@@ -65,7 +65,7 @@ _UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0))
 
 
 def code_rhythm(
-    coder: SymbolCoder, rhythm: Rhythm | None, step_indices: Sequence[int], layout: Layout
+    coder: SymbolEncoder | SymbolDecoder, rhythm: Rhythm | None, step_indices: Sequence[int], layout: Layout
 ) -> Beats | None:
     """Code the beats, if there are any. A decoder passes None."""
     if not coder.bits(rhythm is not None, 1):
@@ -77,11 +77,7 @@ def code_rhythm(
     # Templates in a short block would cost a decoder more than the block itself.
     most = max(2 * layout.length // width, 1)
     shape_count = checked(kinds + coder.symbol(sent.shapes.shape[1], "shapes", MOST_SHAPES), most) - kinds
-    classes = np.zeros(count + 2, np.int64)
-    classes[2:] = sent.classes if rhythm else 0
-    for at in range(2, count + 2 if kinds > 1 else 0):
-        classes[at] = coder.symbol(classes[at], ("class", classes[at - 1], classes[at - 2] > 0), kinds - 1)
-    classes = classes[2:]
+    classes = coder.classes(sent.classes if rhythm else np.zeros(count, np.int64), kinds - 1)
     starts, intervals = _code_starts(coder, rhythm, classes, layout.length, width)
     shapes: list[Integers] = []
     errors: list[Integers] = []
@@ -99,14 +95,16 @@ def code_rhythm(
     # With unit columns, an error in any template costs what it would in the signal itself.
     design = np.array([(column << _DESIGN_BITS) // (math.isqrt(column @ column) + 1) for column in columns]).T
     wanted = rhythm.templates(design / 2**_DESIGN_BITS) if rhythm else None
-    expected, varying = np.zeros((2, len(step_indices), layout.length), np.int64)
+    members, weights = design[:, :kinds].copy(), design[:, kinds:].copy()
+    expected, varying = np.empty((2, len(step_indices), layout.length), np.int64)
     for lead, templates in enumerate(
         _code_templates(coder, wanted, step_indices, len(columns), width, layout.rate)
     ):
-        waves = rounded_shift(design[:, kinds:] @ templates[kinds:], _DESIGN_BITS)
-        varying[lead] = bounded(place(waves, starts, layout.length))
-        means = rounded_shift(design[:, :kinds].max(axis=0)[:, None] * templates[:kinds], _DESIGN_BITS)
-        expected[lead] = bounded(place(means[classes], starts, layout.length) + varying[lead])
+        varying[lead] = bounded(
+            place_exactly(weights, templates[kinds:], _DESIGN_BITS, starts, layout.length)
+        )
+        means = place_exactly(members, templates[:kinds], _DESIGN_BITS, starts, layout.length)
+        expected[lead] = bounded(means + varying[lead])
     # Neighbouring beats overlap, so a beat's own stretch begins some way into its template.
     begins = np.clip(np.append(0, (starts >> SUBSAMPLE_BITS) + width // 8), 0, layout.length)
     since = np.arange(layout.length) - np.repeat(begins, np.diff(begins, append=layout.length))
@@ -114,7 +112,7 @@ def code_rhythm(
 
 
 def _code_starts(
-    coder: SymbolCoder, rhythm: Rhythm | None, classes: Integers, length: int, width: int
+    coder: SymbolEncoder | SymbolDecoder, rhythm: Rhythm | None, classes: Integers, length: int, width: int
 ) -> tuple[Integers, Integers]:
     """Return the beats' starts, and the interval before each as a share of the usual one."""
     sent = rhythm or _UNKNOWN
@@ -134,7 +132,7 @@ def _code_starts(
 
 
 def _code_templates(
-    coder: SymbolCoder,
+    coder: SymbolEncoder | SymbolDecoder,
     wanted: Floats | None,
     step_indices: Sequence[int],
     count: int,
@@ -143,15 +141,15 @@ def _code_templates(
 ) -> list[Integers]:
     """Code each lead's templates end to end, as one short signal."""
     layout = Layout(count * width, rate, np.arange(count * width) % width, templates=True)
-    coded: list[list[Band]] = []
-    templates = []
-    for lead, step_index in enumerate(step_indices):
-        target = (
-            [] if wanted is None else layout.analyse(np.rint(wanted[lead].ravel() * UNIT).astype(np.int64))
-        )
-        coded.append(code_bands(coder, layout, step_index, target, None, coded))
-        values = reduce(integer_wavelet.merge, [band.values for band in coded[-1]])
-        templates.append(to_counts(values, step_index).reshape(count, width))
+    bands, templates = BandCoder(layout, len(step_indices), False), []
+    for number, step_index in enumerate(step_indices):
+        lead = Lead(bands, number, None if wanted is None else np.rint(wanted[number].ravel() * UNIT), ())
+        if isinstance(coder, SymbolDecoder):
+            lead.read(coder, step_index)
+        else:
+            lead.quantise(step_index)
+            lead.write(coder)
+        templates.append(to_counts(lead.merged(VALUES), step_index).reshape(count, width))
     return templates
 
 

@@ -1,4 +1,4 @@
-"""One row of numbers, coded in order: a linear prediction, a quantiser, and a network's probabilities.
+"""One row of numbers, coded in order: a linear prediction, then a quantiser for what that misses.
 
 Wavelet bands, beat intervals, shape weights, tone envelopes and exact samples are all such series.
 """
@@ -6,20 +6,10 @@ Wavelet bands, beat intervals, shape weights, tone envelopes and exact samples a
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cslearn.coding.integer_network import (
-    INPUTS,
-    Guides,
-    Network,
-    Work,
-    compand,
-    evaluate,
-    read_guides,
-    reciprocal,
-)
-from cslearn.coding.mixture import EVEN, ODD, UNIFORM, bin_of, bins_for, code_index, level_of, upper_edge
-from cslearn.coding.range_coder import Buffer, State
+from cslearn.coding.mixture import EVEN, ODD, UNIFORM, level_of
+from cslearn.methods.beat.table import LANES, store_within
+from cslearn.runtime import vectors as v
 from cslearn.runtime.compiled import bare_kernel, inlined
 from cslearn.transforms.fixed_point import FRACTION, LARGEST, UNIT, Integers
 
@@ -29,174 +19,118 @@ TRELLIS = 0  # as a bin width: trellis-coded quantisation
 # The next state, by state and the index's parity. Odd states quantise to odd levels.
 NEXT_STATE = np.array([[0, 2], [7, 5], [1, 3], [6, 4], [2, 0], [5, 7], [3, 1], [4, 6]], np.int64)
 PHASES = 256  # places within a beat, each with its own running statistics
-OWN_INPUTS = 28  # the first inputs, which describe the series' own past
-
-_MEMORIES = (2, 8, 32, 256)  # lengths of the running means of the error's size
-_PHASE_MEMORY, _LAGS = 24, 10
-_LEAST_SCALE = 3 * UNIT // 8
-_FINE = 8  # more bits for running means, which fall far below one step where nearly all is zero
+# A header holds the logarithm of the mean error, or 0 if every index is 0; the bits after the point in the
+# weights, or 0 if there are none; and the weights: of the values before, then of the regressors.
+SIZE, PRECISION, WEIGHTS = range(3)
+GIVEN, NEAREST, ZEROS = range(3)  # where `rebuild` gets its indices
 
 
-class Linear(NamedTuple):
-    """The prediction: `base` plus `taps` on the values before. With bins, `offset + value` is whole."""
+class Series(NamedTuple):
+    """`regressors`, and the fields from `target` on, are places in the `cells` of a table.
 
-    base: Integers
-    taps: Integers
-    offset: Integers
+    The prediction is `base`, which weighs the regressors, plus weights on `order` earlier values. `errors`
+    is what was added to it, in steps or in bins of `width` whole units. With bins, `offset + value` is whole.
+    """
+
+    cells: Integers
+    header: Integers
+    regressors: Integers
+    length: int
+    order: int
     width: int
+    target: int
+    base: int
+    indices: int
+    values: int
+    errors: int
+    phases: int
+    offset: int
 
 
-class Decoded(NamedTuple):
-    """What both sides know of a coded series. `errors` is what was added to the prediction, in steps."""
-
-    indices: Integers
-    values: Integers
-    errors: Integers
-    kinds: Integers
-
-
-class Memory(NamedTuple):
-    """Running statistics: sizes by memory length; by phase a count, a size, a relative size and a mean."""
-
-    sizes: Integers
-    phases: Integers
-    by_phase: Integers
-
-
-def new_decoded(length: int) -> Decoded:
-    return Decoded(*np.zeros((4, length), np.int64))
-
-
-def new_memory(phases: Integers, size: int) -> Memory:
-    by_phase = np.tile(np.array([0, size << _FINE, UNIT, 0], np.int64), (PHASES + 1, 1))
-    return Memory(np.full(len(_MEMORIES) + 1, size << _FINE, np.int64), phases, by_phase)
+def new_header(weights: int) -> Integers:
+    return np.zeros(WEIGHTS + weights, np.int64)
 
 
 @bare_kernel
-def rebuild(linear: Linear, out: Decoded, target: Integers) -> None:
-    """Fill `out` from its indices. Given a `target`, first choose each index as that of the nearest bin."""
-    state = 0
-    for at in range(len(out.indices)):
-        predicted, anchor = _predict(linear, out.values, at)
-        if len(target):
-            step = linear.width * UNIT
-            out.indices[at] = (target[at] - anchor + step // 2) // step
-        state = _place(linear, out, at, predicted, anchor, state)
+def weigh_regressors(series: Series) -> None:
+    """Fill the base."""
+    cells, header = series.cells, series.header
+    for at in range(0, series.length, LANES):
+        total = v.full(LANES, 0)
+        for number in range(len(series.regressors) if header[PRECISION] else 0):
+            weight = v.read(header, WEIGHTS + series.order + number)
+            if weight:
+                total += v.load(cells, v.read(series.regressors, number) + at, LANES) * weight
+        total = (total << WEIGHT_BITS - header[PRECISION]) + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS
+        store_within(cells, series.base, at, series.length, v.maximum(v.minimum(total, LARGEST), -LARGEST))
 
 
 @bare_kernel
-def code(
-    coder: State,
-    buffer: Buffer,
-    network: Network,
-    work: Work,
-    linear: Linear,
-    guides: Guides,
-    memory: Memory,
-    out: Decoded,
-    examples: NDArray[np.int8],
-    edges: Integers,
-) -> None:
-    """Write or read `out`. Given room for `examples`, record the inputs and the bins' edges there instead."""
-    state = 0
-    for at in range(len(out.indices)):
-        predicted, anchor = _predict(linear, out.values, at)
-        scale = _LEAST_SCALE + (memory.sizes[1] + memory.sizes[2] >> _FINE + 1)
-        centre = (predicted - anchor) // max(linear.width, 1)
-        bins = bins_for(_kind(linear, state), centre, scale)
-        inverse = reciprocal(scale)
-        _describe_past(work.inputs, memory, out, at, scale, inverse)
-        work.inputs[0] = compand(predicted // max(linear.width, 1), 4 * scale, inverse // 4)
-        work.inputs[1] = centre >> 3 if linear.width else 16 * (state & 1) - 16 * (state == 0)
-        read_guides(guides, at, scale, inverse, work.inputs, OWN_INPUTS)
-        if len(examples):
-            for slot in range(INPUTS):
-                examples[at, slot] = work.inputs[slot]
-            number = bin_of(out.indices[at], bins)
-            edges[at, 0], edges[at, 1] = upper_edge(number - 1, bins), upper_edge(number, bins)
-        else:
-            evaluate(network, work)
-            out.indices[at] = code_index(coder, buffer, work.outputs, bins, out.indices[at])
-        state = _place(linear, out, at, predicted, anchor, state)
-        _remember(memory, out.errors[at], at)
+def rebuild(series: Series, indices: int) -> None:
+    """Fill the values and errors from the indices, and note their size in the header."""
+    cells, taps = series.cells, taps_in_use(series)
+    state = used = sizes = 0
+    for at in range(series.length):
+        predicted, anchor = predict(series, taps, at)
+        index = v.read(cells, series.indices + at) if indices == GIVEN else 0
+        if indices == NEAREST:
+            index = by_width(series, v.read(cells, series.target + at) - anchor + series.width * UNIT // 2)
+            index >>= FRACTION
+        sizes += min(abs(settle(series, at, index, predicted, anchor, state)), UNIT << 32)
+        state, used = next_state(state, index), used | index
+    series.header[SIZE] = max(v.bit_length(sizes // series.length), 1) if used else 0
 
 
 @inlined
-def clamp(value: int) -> int:
-    return max(-LARGEST, min(value, LARGEST))
+def taps_in_use(series: Series) -> int:
+    taps = series.order
+    while taps and not v.read(series.header, WEIGHTS + taps - 1):
+        taps -= 1
+    return taps
 
 
 @inlined
-def _kind(linear: Linear, state: int) -> int:
-    return UNIFORM if linear.width else ODD if state & 1 else EVEN
-
-
-@inlined
-def _predict(linear: Linear, values: Integers, at: int) -> tuple[int, int]:
+def predict(series: Series, taps: int, at: int) -> tuple[int, int]:
     """Return the prediction, and the value that index 0 stands for."""
-    total = 1 << WEIGHT_BITS - 1
-    for lag in range(min(len(linear.taps), at)):
-        total += linear.taps[lag] * values[at - 1 - lag]
-    predicted = clamp(linear.base[at] + (total >> WEIGHT_BITS))
-    if not linear.width:
+    cells, total = series.cells, 0
+    for lag in range(taps - 1, -1, -1):  # the latest value comes last, since the loop may have to wait for it
+        total += v.read(series.header, WEIGHTS + lag) * v.read(cells, series.values + at - 1 - lag)
+    total = (total << WEIGHT_BITS - v.read(series.header, PRECISION)) + (1 << WEIGHT_BITS - 1)
+    predicted = _clamp(v.read(cells, series.base + at) + (total >> WEIGHT_BITS))
+    if not series.width:
         return predicted, predicted
-    whole = (predicted + linear.offset[at] + UNIT // 2) >> FRACTION << FRACTION
-    return predicted, whole - linear.offset[at]
+    offset = v.read(cells, series.offset + at)
+    return predicted, ((predicted + offset + UNIT // 2) >> FRACTION << FRACTION) - offset
 
 
 @inlined
-def _place(linear: Linear, out: Decoded, at: int, predicted: int, anchor: int, state: int) -> int:
-    """Record what an index decodes to, and return the next state."""
-    kind, width = _kind(linear, state), max(linear.width, 1)
-    most = 4 * LARGEST // UNIT // width + 1
-    out.values[at] = clamp(anchor + max(-most, min(level_of(out.indices[at], kind), most)) * width * UNIT)
-    out.errors[at], out.kinds[at] = clamp((out.values[at] - predicted) // width), kind
-    return NEXT_STATE[state, out.indices[at] & 1]
+def settle(series: Series, at: int, index: int, predicted: int, anchor: int, state: int) -> int:
+    """Record what an index decodes to, and return the error."""
+    most = by_width(series, 4 * LARGEST // UNIT) + 1
+    level = max(-most, min(level_of(index, kind_of(series, state)), most))
+    value = _clamp(anchor + level * max(series.width, 1) * UNIT)
+    error = _clamp(by_width(series, value - predicted))
+    v.write(series.cells, series.indices + at, index)
+    v.write(series.cells, series.values + at, value)
+    v.write(series.cells, series.errors + at, error)
+    return error
 
 
 @inlined
-def _describe_past(inputs: NDArray, memory: Memory, out: Decoded, at: int, scale: int, inverse: int) -> None:
-    for lag in range(_LAGS):
-        inputs[2 + lag] = compand(out.errors[at - 1 - lag], scale, inverse) if lag < at else 0
-    inputs[12], inputs[13] = abs(inputs[2]), abs(inputs[3])
-    for slot in range(len(_MEMORIES)):
-        inputs[14 + slot] = _log_ratio(memory.sizes[slot], scale << _FINE)
-    inputs[18] = _log_ratio(memory.sizes[-1], scale << _FINE)
-    inputs[19] = _log_ratio(scale, UNIT)
-    phase = memory.phases[at]
-    inputs[20] = _log_ratio(memory.by_phase[phase, 1], scale << _FINE)
-    inputs[21] = 2 * _log_ratio(memory.by_phase[phase, 2], UNIT)
-    inputs[22] = 2 * _log_ratio(memory.by_phase[memory.phases[max(at - 1, 0)], 2], UNIT)
-    inputs[23] = compand(memory.by_phase[phase, 3] >> _FINE - 2, scale, inverse)
-    inputs[24] = 32 // (1 + memory.by_phase[phase, 0])
-    inputs[25] = 64 // (2 + at)
-    inputs[26] = 16 * (at & 1)
-    inputs[27] = compand(out.values[at - 1] - out.values[at - 2], 2 * scale, inverse // 2) if at > 1 else 0
+def kind_of(series: Series, state: int) -> int:
+    return UNIFORM if series.width else ODD if state & 1 else EVEN
 
 
 @inlined
-def _remember(memory: Memory, error: int, at: int) -> None:
-    size, phase = abs(error) << _FINE, memory.phases[at]
-    relative = min(size // ((memory.sizes[3] >> _FINE) + 1), 32 * UNIT)
-    for slot in range(len(_MEMORIES)):
-        memory.sizes[slot] += (size - memory.sizes[slot]) // min(_MEMORIES[slot], at + 4)
-    memory.by_phase[phase, 0] += 1
-    span = min(memory.by_phase[phase, 0] + 1, _PHASE_MEMORY)
-    memory.by_phase[phase, 1] += (size - memory.by_phase[phase, 1]) // span
-    memory.by_phase[phase, 2] += (relative - memory.by_phase[phase, 2] + span // 2) // span
-    memory.by_phase[phase, 3] += ((error << _FINE) - memory.by_phase[phase, 3]) // span
+def next_state(state: int, index: int) -> int:
+    return v.read(NEXT_STATE, 2 * state + (index & 1))
 
 
 @inlined
-def _log_ratio(value: int, other: int) -> int:
-    """Return about log2(value / other) in eighths, as an input."""
-    return max(-96, min(_log(value) - _log(other), 60))
+def by_width(series: Series, value: int) -> int:
+    return value // series.width if series.width > 1 else value
 
 
 @inlined
-def _log(value: int) -> int:
-    value, eighths = max(value, 1) << 3, 0
-    for shift in (32, 16, 8, 4, 2, 1):
-        wide = shift if value >> shift >= 8 else 0
-        value, eighths = value >> wide, eighths + 8 * wide
-    return eighths + value - 8
+def _clamp(value: int) -> int:
+    return max(-LARGEST, min(value, LARGEST))

@@ -1,13 +1,16 @@
 """Mains hum and other steady tones: a frequency and a slow envelope each, in place of a busy band."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolCoder
 from cslearn.methods.beat.weights import BEATS
+from cslearn.runtime.compiled import bare_kernel, inlined
+from cslearn.runtime.vectors import read, write
 from cslearn.transforms.beats import smooth
 from cslearn.transforms.fixed_point import (
     COARSEST,
@@ -28,12 +31,13 @@ _LONGEST_HOP = 16
 _FREQUENCY_BITS = 5  # more than those of the hop
 _TURN_BITS, _WAVE_BITS = 12, 14
 COSINE = np.cos(2 * np.pi * np.arange(1 << _TURN_BITS) / (1 << _TURN_BITS)) * 2**_WAVE_BITS
-_COSINE = table(COSINE)
+_COSINE = table(COSINE).astype(np.int16)
 _LOWEST_HZ = 14.0  # below this lie the heart's own harmonics
 _NEIGHBOURHOOD_HZ = 3.0
 _TONE_BITS = 50  # about what a tone costs before its envelope
 _CELLS = 3  # an envelope is fitted to 2**this means a hop
 _TAPER = 4  # the taper rises over one part in this many of each half
+_MOST_FOR_MEDIAN = 512
 _TAG = 48
 
 
@@ -55,35 +59,46 @@ def find_tones(leads: Floats, levels: Floats, rate: float, most: int) -> list[To
         return []
     # Differences keep the baseline from leaking across the spectrum, and the taper a strong tone.
     differences = np.diff(leads, prepend=leads[:, :1])
-    taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.abs(np.linspace(-1, 1, length))), 1)) ** 2
-    taper /= np.sqrt(np.mean(taper * taper))
-    pairs = zip(differences, levels, strict=True)
-    power = sum(np.abs(np.fft.rfft(row * taper / level, size)) ** 2 for row, level in pairs)
-    power = power / (length * len(leads) * (2 * np.sin(np.linspace(1e-6, np.pi / 2, size // 2 + 1))) ** 2)
+    tapered, edge = differences / levels[:, None].astype(np.float32), length // (2 * _TAPER)
+    rise = np.sin(np.arange(edge, dtype=np.float32) * np.float32(np.pi / 2 / max(edge, 1))) ** 2
+    tapered[:, :edge] *= rise
+    tapered[:, length - edge :] *= rise[::-1]
+    power: Any = sum(np.square(np.abs(np.fft.rfft(row, size))) for row in tapered)
+    gains = 2 * np.sin(np.arange(size // 2 + 1, dtype=np.float32).clip(1) * np.float32(np.pi / size))
+    power /= gains * gains * np.float32((length - 1.25 * edge) * len(leads))
     groups = np.pad(power, (0, -len(power) % reach), "reflect").reshape(-1, reach)
-    middles = (np.arange(len(groups)) + 0.5) * reach
-    background = np.interp(np.arange(len(power)), middles, np.median(groups, axis=1) / np.log(2)).clip(1)
+    usual = np.median(groups[:, :: reach // _MOST_FOR_MEDIAN + 1], axis=1) / np.float32(np.log(2))
+    background = smooth(np.repeat(usual, reach)[: len(power)], reach).clip(1)
     excess = power / background
-    # What each frequency would save as part of an envelope, in bits; the padding counts each several times.
-    savings = (excess / np.log(2) - np.log2(1 + excess) - 1.5) * len(leads) * length / size
     prominence = smooth(np.maximum(excess - 2, 0), reach // 64) + excess / reach
     prominence[: int(_LOWEST_HZ / rate * size)] = 0
+
+    def savings(centre: float, half: float) -> float:
+        """Return the bits that an envelope would save; the padding counts each frequency several times."""
+        inside = excess[max(round(centre - half), 0) : round(centre + half) + 1]
+        return np.sum(inside / math.log(2) - np.log2(1 + inside) - 1.5) * len(leads) * length / size
+
     tones = []
     for _ in range(min(most, MOST_TONES)):
         peak = int(prominence.argmax())
         near = np.arange(max(peak - reach // 64 - 1, 0), min(peak + reach // 64 + 2, len(power)))
         centre = float(np.average(near, weights=excess[near].astype(float) ** 2 + 1e-30))
         hops = range(max(_SHORTEST_HOP, int(np.log2(rate / 4))), min(length.bit_length(), _LONGEST_HOP) + 1)
-        halves = [0.4 * size / 2**hop for hop in hops]
-        gains = [savings[max(round(centre - half), 0) : round(centre + half) + 1].sum() for half in halves]
-        if not prominence[peak] or max(gains, default=0) < _TONE_BITS * len(leads) ** 0.5:
+        saved = [savings(centre, 0.4 * size / 2**hop) for hop in hops]
+        if not prominence[peak] or max(saved, default=0) < _TONE_BITS * len(leads) ** 0.5:
             break
         prominence[max(peak - reach, 0) : peak + reach] = 0
-        hop = hops[int(np.argmax(gains))]
+        hop = hops[int(np.argmax(saved))]
         frequency = round(centre / size * 2 ** (hop + _FREQUENCY_BITS))
         coarseness = int(np.clip(np.log2(background[peak] * 2 / 2 ** (hop % 2)).round(), 0, 31))
         tones.append(Tone(hop, frequency, coarseness, _fit_knots(differences, hop, frequency)))
     return tones
+
+
+def refitted(tones: Sequence[Tone], leads: Floats) -> list[Tone]:
+    """Return the same tones with the envelopes that they have in `leads`."""
+    differences = np.diff(leads, prepend=leads[:, :1])
+    return [tone._replace(knots=_fit_knots(differences, tone.hop, tone.frequency)) for tone in tones]
 
 
 def code_tones(
@@ -94,19 +109,19 @@ def code_tones(
     for number in range(coder.symbol(len(tones), "tones", MOST_TONES)):
         tone = tones[number] if tones else Tone(_SHORTEST_HOP, 0, 0, NOTHING)
         hop = min(_SHORTEST_HOP + coder.bits(tone.hop - _SHORTEST_HOP, _HOP_BITS), _LONGEST_HOP)
-        carriers = _carriers(coder.bits(tone.frequency, hop + _FREQUENCY_BITS), hop, length)
+        frequency = coder.bits(tone.frequency, hop + _FREQUENCY_BITS)
         coarseness = coder.number(tone.coarseness, 31) * OCTAVE // 2
         count, kernel = _knot_count(length, hop), _cubic(hop)
         coded: list[Integers] = []
         for lead, step_index in enumerate(step_indices):
             step_index = min(step_index + coarseness, COARSEST)
-            for part, carrier in enumerate(carriers):
+            for part in range(2):
                 regressors = coded[:-7:-1] + ([shifted(coded[-1], 1), shifted(coded[-1], -1)] if part else [])
                 target = to_steps(tone.knots[lead, part], step_index) if tones else NOTHING
                 coded.append(coder.series(Context(BEATS, count, 3, (_TAG,), regressors), target).values)
-                envelope = _windows(bounded(to_counts(coded[-1], step_index))) @ kernel
-                envelope = rounded_shift(envelope.ravel()[:length], _WAVE_BITS + hop // 2)
-                total[lead] += rounded_shift(envelope * carrier, _WAVE_BITS)
+                _add_tone(
+                    bounded(to_counts(coded[-1], step_index)), kernel, hop, frequency, part, total[lead]
+                )
     return total
 
 
@@ -114,10 +129,7 @@ def _knot_count(length: int, hop: int) -> int:
     return (length - 1 >> hop) + 2
 
 
-def _windows(knots: np.ndarray) -> np.ndarray:
-    return sliding_window_view(np.pad(knots, 1, "edge"), 4)
-
-
+@cache
 def _cubic(hop: int) -> Integers:
     """Return Catmull-Rom weights `[4, 2**hop]`."""
     one = 1 << hop
@@ -127,33 +139,77 @@ def _cubic(hop: int) -> Integers:
     return rounded_shift(doubled, 3 * hop + 1 - _WAVE_BITS)
 
 
-def _carriers(frequency: int, hop: int, length: int) -> tuple[Integers, Integers]:
-    turns = rounded_shift(np.arange(length, dtype=np.int64) * frequency, hop + _FREQUENCY_BITS - _TURN_BITS)
-    return _COSINE[turns & len(_COSINE) - 1], _COSINE[turns + len(_COSINE) // 4 & len(_COSINE) - 1]
-
-
 def _fit_knots(differences: Floats, hop: int, frequency: int) -> Integers:
     """Shift the tone to zero frequency, and fit the knots to it by damped iteration."""
-    length, cell = differences.shape[1], 1 << hop - _CELLS
-    cosine, minus_sine = _carriers(frequency, hop, length)
+    count, cell = _knot_count(differences.shape[1], hop), 1 << hop - _CELLS
+    kernel = np.ascontiguousarray(_cubic(hop)[:, cell // 2 :: cell] / 2**_WAVE_BITS)
+    knots, room = np.zeros((len(differences), 2, count)), np.empty((4, count << _CELLS))
+    _demodulate(np.ascontiguousarray(differences, np.float32), hop, frequency, kernel, room, knots)
     gain = 1 - np.exp(-2j * np.pi * frequency / 2 ** (hop + _FREQUENCY_BITS))
-    mixer = ((cosine + 1j * minus_sine) * (2 / 2**_WAVE_BITS / gain)).astype(np.complex64)
-    if abs(gain) > 2 - 1e-6:  # at half the rate a tone and its mirror image are one
-        mixer /= 2
-    count, kernel = _knot_count(length, hop), _cubic(hop)[:, cell // 2 :: cell] / 2**_WAVE_BITS
+    sides = 1 if abs(gain) > 2 - 1e-6 else 2  # at half the rate a tone and its mirror image are one
+    turned = (knots[:, 0] + 1j * knots[:, 1]) * (sides * 2 ** (8 + hop // 2 - _WAVE_BITS) / gain)
+    return np.rint(np.stack([turned.real, turned.imag], axis=1)).astype(np.int64)
 
-    def by_cell(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, (0, (count - 1 << hop) - length)).reshape(count - 1, -1, cell).sum(axis=2)
 
-    def by_knot(cells: np.ndarray, weights: Floats) -> np.ndarray:
-        sums = sum(np.pad(cells @ weights[tap], (tap, 3 - tap)) for tap in range(4))
-        return np.add.reduceat(sums, [0, *range(2, count + 1)])
-
-    filled = by_cell(np.ones(length, np.float32))
-    support = by_knot(filled, np.abs(kernel)) + cell
-    knots = np.zeros((len(differences), count), complex)
-    for row, lead in zip(knots, differences, strict=True):
-        cells = by_cell(lead * mixer)
+@bare_kernel
+def _demodulate(
+    differences: Floats, hop: int, frequency: int, kernel: Floats, room: Floats, knots: Floats
+) -> None:
+    cells, filled, support, changes = room[0], room[1], room[2], room[3]
+    length, count, cell = differences.shape[1], knots.shape[2], 1 << hop - _CELLS
+    used = (length - 1) // cell + 1
+    for knot in range(count):
+        support[knot] = cell
+    for number in range(used):
+        filled[number] = min(cell, length - number * cell)
+        for tap in range(4):
+            support[_knot(number >> _CELLS, tap, count)] += filled[number] * abs(
+                kernel[tap, number % 2**_CELLS]
+            )
+    for row in range(2 * len(differences)):
+        envelope = knots[row >> 1, row & 1]
+        for number in range(used):
+            total = 0.0
+            for at in range(number * cell, min((number + 1) * cell, length)):
+                total += read(differences, (row >> 1) * length + at) * _carrier(at, hop, frequency, row & 1)
+            cells[number] = total
         for _ in range(8):
-            row += by_knot(cells - filled * (_windows(row) @ kernel), kernel) / support
-    return np.rint(np.stack([knots.real, knots.imag], axis=1) * 2 ** (8 + hop // 2)).astype(np.int64)
+            for knot in range(count):
+                changes[knot] = 0
+            for number in range(used):
+                fitted, part = 0.0, number % 2**_CELLS
+                for tap in range(4):
+                    fitted += envelope[_knot(number >> _CELLS, tap, count)] * kernel[tap, part]
+                for tap in range(4):
+                    changes[_knot(number >> _CELLS, tap, count)] += (
+                        cells[number] - filled[number] * fitted
+                    ) * kernel[tap, part]
+            for knot in range(count):
+                envelope[knot] += changes[knot] / support[knot]
+
+
+@bare_kernel
+def _add_tone(
+    knots: Integers, kernel: Integers, hop: int, frequency: int, part: int, total: Integers
+) -> None:
+    bits, count = _WAVE_BITS + hop // 2, len(knots)
+    for first in range(0, len(total), 1 << hop):
+        a, b = knots[_knot(first >> hop, 0, count)], knots[first >> hop]
+        c, d = knots[_knot(first >> hop, 2, count)], knots[_knot(first >> hop, 3, count)]
+        for at in range(min(1 << hop, len(total) - first) if a | b | c | d else 0):
+            envelope = a * read(kernel, at) + b * read(kernel, (1 << hop) + at)
+            envelope += c * read(kernel, (2 << hop) + at) + d * read(kernel, (3 << hop) + at)
+            wave = (envelope + (1 << bits - 1) >> bits) * _carrier(first + at, hop, frequency, part)
+            write(total, first + at, read(total, first + at) + (wave + (1 << _WAVE_BITS - 1) >> _WAVE_BITS))
+
+
+@inlined
+def _knot(interval: int, tap: int, count: int) -> int:
+    return max(0, min(interval + tap - 1, count - 1))
+
+
+@inlined
+def _carrier(at: int, hop: int, frequency: int, part: int) -> int:
+    """Return the cosine, or for part 1 minus the sine."""
+    turns = (at * frequency << _TURN_BITS) + (1 << hop + _FREQUENCY_BITS - 1) >> hop + _FREQUENCY_BITS
+    return read(_COSINE, turns + (part << _TURN_BITS - 2) & (1 << _TURN_BITS) - 1)

@@ -6,12 +6,19 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from cslearn.coding.integer_network import WIDTHS, Network
+from cslearn.coding.integer_network import INPUTS, OUTPUTS, UNITS, WIDEST, Network, network_of
 from cslearn.runtime.errors import CslearnError
 
 # Three give probabilities: of wavelet coefficients, of the numbers that describe beats and tones, and of
 # samples on the exact path. The fourth corrects decoded coefficients.
 NAMES = BANDS, BEATS, SAMPLES, POSTFILTER = "bands", "beats", "samples", "postfilter"
+SKIP = "bands.skip"  # a tensor of one number, which a model may lack
+
+
+def hidden_widths(tensors: Mapping[str, NDArray]) -> list[int]:
+    """Return the widths that a model's tensors have, or else ones that they should have."""
+    sizes = (np.size(tensors.get(f"{BANDS}.{layer}.bias", 0)) for layer in range(len(UNITS)))
+    return [min(max(size // unit, 1) * unit, WIDEST) for size, unit in zip(sizes, UNITS, strict=True)]
 
 
 def load_networks(tensors: Mapping[str, NDArray]) -> dict[str, Network]:
@@ -21,12 +28,14 @@ def load_networks(tensors: Mapping[str, NDArray]) -> dict[str, Network]:
         tensor = tensors.get(name)
         if tensor is None or tensor.shape != shape or tensor.dtype != kind:
             raise CslearnError(f"These weights lack the beat network's {name}. Train them with model=beat.")
-        return tensor.flatten()
+        return tensor
 
-    networks = {}
+    networks, hidden = {}, hidden_widths(tensors)
     for name in NAMES:
-        layers = list(enumerate(pairwise(WIDTHS)))
-        first, second, third = (take(f"{name}.{at}.weight", (m, n), np.int16) for at, (n, m) in layers)
-        biases = np.concatenate([take(f"{name}.{at}.bias", (m,), np.int32) for at, (_, m) in layers])
-        networks[name] = Network(first, second, third, biases)
+        layers = list(enumerate(pairwise((INPUTS, *hidden, OUTPUTS))))
+        networks[name] = network_of(
+            [take(f"{name}.{at}.weight", (m, n), np.int16) for at, (n, m) in layers],
+            [take(f"{name}.{at}.bias", (m,), np.int32) for at, (_, m) in layers],
+            max(int(take(SKIP, (1,), np.int32)[0]), 0) if name == BANDS and SKIP in tensors else 0,
+        )
     return networks

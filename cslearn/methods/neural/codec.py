@@ -25,6 +25,7 @@ from cslearn.methods.neural.block import NeuralGroup
 from cslearn.methods.neural.contexts import STANDARD_LEADS
 from cslearn.methods.neural.weights import Networks
 from cslearn.recording import Channel
+from cslearn.runtime.errors import CslearnError
 from cslearn.runtime.parallel import serial_blas
 
 _SIGNALS = "ecg", "ppg", "ecg12"
@@ -39,6 +40,8 @@ class NeuralCodec(Codec):
     def __init__(self, settings: Mapping[str, Any], weights: ModelFile | None = None) -> None:
         super().__init__(settings, weights)
         check_settings(settings)
+        if settings["leads"] > MOST_LEADS:
+            raise CslearnError(f"neural codes at most {MOST_LEADS} leads together, not {settings['leads']}.")
         self._wavelet = build("wavelet", None)
         self._shipped: dict[str, NeuralCodec] = {}
 

@@ -1,5 +1,7 @@
 """The pieces of the beat codec, each against mathematics or an independent library."""
 
+from itertools import accumulate
+
 import numpy as np
 import pytest
 import pywt
@@ -10,9 +12,10 @@ from hypothesis import strategies as st
 
 from cslearn.codecs.registry import load_weights, method_config
 from cslearn.coding import integer_network, mixture
-from cslearn.methods.beat import placing, regression, series, tones
+from cslearn.methods.beat import placing, series, tones
 from cslearn.methods.beat.module import BeatModule
 from cslearn.methods.beat.network import mixture_bits
+from cslearn.methods.beat.quantiser import Quantiser
 from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolDecoder, SymbolEncoder
 from cslearn.methods.beat.weights import BANDS, NAMES, load_networks
 from cslearn.transforms import fixed_point, integer_wavelet
@@ -90,21 +93,40 @@ def test_the_symbol_decoder_gives_what_the_encoder_kept(networks, length, bits, 
     assert not width or np.abs(heard[1].values - target).max() <= width // 2 * UNIT
 
 
-def test_the_trellis_comes_nearer_to_the_gaussian_bound_than_any_scalar_quantiser(networks):
+def quantised(context, target):
+    """Return the weights that the encoder chooses, its indices and their values."""
+    one, _, decoded = context.tabled(target)
+    Quantiser(len(one.header))(one)
+    weights = one.header[series.WEIGHTS :] / 2 ** one.header[series.PRECISION]
+    return weights, one.cells[one.indices : one.indices + one.length], decoded.values
+
+
+def outputs_of(network, inputs):
+    work = integer_network.new_work()
+    work.inputs[:] = inputs
+    integer_network.hold(network, work, 40)
+    integer_network.evaluate(network, work, 40)
+    return work.outputs / 2**integer_network.ACTIVATION_BITS
+
+
+def test_the_trellis_comes_nearer_to_the_gaussian_bound_than_any_scalar_quantiser():
     target = np.rint(np.random.default_rng(0).normal(0, 6 * UNIT, 20_000)).astype(np.int64)
-    encoder = SymbolEncoder(networks)
-    decoded, bits = encoder.series(Context(BANDS, len(target), 2, ()), target), 0
-    for kind in (mixture.EVEN, mixture.ODD):
-        counts = np.unique(decoded.indices[decoded.kinds == kind], return_counts=True)[1]
+    _, indices, values = quantised(Context(BANDS, len(target), 2, ()), target)
+    states, bits = (
+        np.array([*accumulate(indices, lambda at, one: series.NEXT_STATE[at, one & 1], initial=0)]),
+        0,
+    )
+    for odd in (0, 1):
+        counts = np.unique(indices[states[:-1] % 2 == odd], return_counts=True)[1]
         bits -= counts @ np.log2(counts / counts.sum())
-    excess = bits / len(target) - np.log2(target.std() / (decoded.values - target).std())
+    excess = bits / len(target) - np.log2(target.std() / (values - target).std())
     assert 0 < excess < 0.12  # a scalar quantiser needs 0.25 bits more than the bound
 
 
 def test_the_trellis_never_gets_a_predictor_that_rings_ever_louder():
     growing = np.rint(np.sin(np.arange(300)) * 1.03 ** np.arange(300) * UNIT).astype(np.int64)
-    weights, _ = regression.fit(growing, 2, [], series.TRELLIS)
-    assert np.abs(np.roots([1, *-weights.fractions])).max(initial=0) <= 1 + 1e-6
+    weights, *_ = quantised(Context(BANDS, len(growing), 2, ()), growing)
+    assert np.abs(np.roots([1, *-weights])).max(initial=0) <= 1 + 1e-4
 
 
 def test_regressors_that_nearly_repeat_one_another_still_predict():
@@ -112,36 +134,30 @@ def test_regressors_that_nearly_repeat_one_another_still_predict():
     common, apart, own = random.standard_normal((3, 5000))
     rows = [np.rint((1000 * common + sign * apart) * UNIT).astype(np.int64) for sign in (1, -1)]
     target = np.rint(1000 * common + 80 * apart + own).astype(np.int64) * UNIT  # best weights: about 40, -40
-    weights, _ = regression.fit(target, 1, rows, 1)
-    assert np.std(target - weights.fractions[1:] @ rows) < 100 * UNIT
+    weights, *_ = quantised(Context(BANDS, len(target), 1, (), rows, width=1), target)
+    assert np.std(target - weights[1:] @ rows) < 100 * UNIT
 
 
-def test_the_integer_networks_follow_their_float_twins():
+@pytest.mark.parametrize("hidden", [[64, 32], [32, 16], [32, 48]])
+def test_the_integer_networks_follow_their_float_twins(hidden):
     torch.manual_seed(0)
-    module = BeatModule(method_config("beat"))
+    module = BeatModule(method_config("beat") | {"hidden": hidden})
     with torch.no_grad():
         module.networks.weights[-1].normal_(0, 0.2)
     inputs = np.random.default_rng(0).integers(-60, 60, integer_network.INPUTS)
     batch = torch.tensor(inputs / 2**integer_network.INPUT_BITS).float().expand(len(NAMES), 1, -1)
     rounded = load_networks(module.model_file().tensors)
     for name, expected in zip(NAMES, module.networks(batch).detach(), strict=True):
-        work = integer_network.new_work()
-        work.inputs[:] = inputs
-        integer_network.evaluate(rounded[name], work)
-        np.testing.assert_allclose(work.outputs / 2**integer_network.ACTIVATION_BITS, expected[0], atol=0.03)
+        np.testing.assert_allclose(outputs_of(rounded[name], inputs), expected[0], atol=0.03)
 
 
 def test_the_training_loss_counts_the_bits_that_the_coder_writes(networks):
     random = np.random.default_rng(0)
     target = np.rint(random.laplace(size=8000) * (1 + np.arange(8000) // 500 % 3) * UNIT).astype(np.int64)
-    encoder = SymbolEncoder(networks)
+    encoder = SymbolEncoder(networks | {BANDS: networks[BANDS]._replace(skip=0)}, traced=True)
     encoder.series(Context(BANDS, len(target), 2, ()), target)
-    inputs, edges = encoder.items[-1].examples(networks[BANDS])
-    work, outputs = integer_network.new_work(), []
-    for row in inputs:
-        work.inputs[:] = row
-        integer_network.evaluate(networks[BANDS], work)
-        outputs.append(work.outputs / 2**integer_network.ACTIVATION_BITS)
+    ((_, inputs, edges, _),) = encoder.examples
+    outputs = [outputs_of(networks[BANDS], row) for row in inputs]
     edges = torch.tensor(edges / 2**mixture.EDGE_BITS)
     bits = mixture_bits(torch.tensor(np.array(outputs)), edges, mixture.LOG_SCALE_LIMIT).sum()
     assert 8 * len(encoder.payload()) == pytest.approx(float(bits), rel=0.005)
