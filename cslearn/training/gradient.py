@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
+from torch._dynamo.exc import ShortenTraceback
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from cslearn.runtime.errors import CslearnError, suggest, warn
@@ -96,7 +97,13 @@ class GradientDescentModule(TrainableModule):
             return self.loss(batch)
         if self._compiled is None:
             self._compiled = torch.compile(self.loss, backend="inductor" if backend is True else backend)
-        return self._compiled(batch)
+        try:
+            return self._compiled(batch)
+        except ShortenTraceback as error:  # what every backend's failure derives from
+            cause = str(error).strip().partition("\n\n")[0].splitlines()[-1][:200]
+            raise CslearnError(
+                f"torch.compile failed: {cause}\nIt needs a C++ compiler, such as g++. Or leave out compile."
+            ) from error
 
     def training_step(self, batch: Any, number: int) -> Tensor:
         loss = self.step_loss(batch)

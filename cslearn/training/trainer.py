@@ -7,7 +7,7 @@ import re
 import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import pytorch_lightning as pl
@@ -15,12 +15,12 @@ import torch
 from pytorch_lightning.callbacks import EarlyStopping, ProgressBar, TQDMProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEnvironment
-from pytorch_lightning.profilers import PassThroughProfiler
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from tqdm import tqdm
 
 from cslearn.runtime.errors import CslearnError, suggest
 from cslearn.training.base import TrainableModule
+from cslearn.training.overhead import NoProfiler
 
 _OF_GRADIENTS = ("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches")
 _OURS = ("self", "logger", "callbacks", "plugins")
@@ -34,15 +34,6 @@ class _ProgressBar(TQDMProgressBar):
 
     def init_validation_tqdm(self) -> Any:
         return tqdm(disable=True)
-
-
-class _NoProfiler(PassThroughProfiler):
-    """Lightning's own makes a generator for each hook of each callback, some 70 a step."""
-
-    _nothing = nullcontext()
-
-    def profile(self, action_name: str) -> Any:
-        return self._nothing
 
 
 def build_trainer(
@@ -94,7 +85,7 @@ def build_trainer(
         callbacks.append(_ProgressBar(refresh_rate=20))
     options["accelerator"] = chosen_accelerator(options["accelerator"], module)
     if not options.get("barebones"):  # which refuses any profiler
-        options["profiler"] = options.get("profiler") or _NoProfiler()
+        options["profiler"] = options.get("profiler") or NoProfiler()
     plugins: list[Any] = []
     alone = (options["devices"], options["strategy"], options.get("num_nodes", 1)) == (1, "auto", 1)
     if _launched_from_outside() and not alone:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import quick
 import synthetic
+import torch
 import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -72,6 +73,23 @@ def test_the_papers_recipes_run_and_are_labelled(train, preset, tmp_path):
 def test_a_seed_fixes_the_weights(tmp_path):
     runs = [quick.trained("sdae", tmp_path / str(at), f"seed={seed}") for at, seed in enumerate((1, 1, 2))]
     assert runs[0].weights.fingerprint == runs[1].weights.fingerprint != runs[2].weights.fingerprint
+
+
+def test_clipping_acts_and_a_trained_module_keeps_the_hooks_that_its_run_skipped(tmp_path):
+    plain = quick.trained("sdae", tmp_path / "plain")
+    clipped = quick.trained("sdae", tmp_path / "clipped", "trainer.gradient_clip_val=1e-12")
+    assert plain.score != pytest.approx(clipped.score, rel=1e-3)
+    assert callable(plain.module.configure_gradient_clipping)
+
+
+def test_a_compiler_that_fails_gets_a_short_error(fails, monkeypatch):
+    def compile_graph(*_, **__):
+        raise RuntimeError("No working C++ compiler found")
+
+    usual = torch.compile
+    monkeypatch.setattr(torch, "compile", lambda loss, backend: usual(loss, backend=compile_graph))
+    error = fails("train", *quick.overrides("sdae", "compile=true"))
+    assert "No working C++" in error and "leave out compile" in error
 
 
 def test_training_stops_once_validation_stands_still(tmp_path):
