@@ -7,8 +7,9 @@ module: cslearn.methods.neural.module.NeuralModule
 classes: 16  # kinds of beat in a block, each with a template; 0 does without beats
 shapes: 16   # ways in which a beat may differ from its template
 tones: 4     # steady tones, such as mains hum
-leads: 16    # channels coded together; 1 codes each alone
+leads: 16    # channels coded together, 16 at most; 1 codes each alone
 block_seconds: 0.0  # shorter blocks lose less to damage and cost more; 0 leaves it to the codec
+quick: false  # a narrower search, as the default codec makes
 
 size: base       # small | base | large, which is meant for a GPU
 excerpts: 36     # stretches of the records that each epoch codes, to add to the pool of examples

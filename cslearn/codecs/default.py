@@ -1,25 +1,31 @@
-"""What compresses when no model is named: `beat`, or `neural` on a short recording where that is better."""
+"""What compresses when no model is named: `beat`, or `neural` on the short recordings where that is better.
 
+The choice is made before coding anything, by limits that were set on validation records.
+"""
+
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from cslearn.codecs.base import Codec
 from cslearn.codecs.registry import DEFAULT_METHOD, build, method_settings
-from cslearn.codecs.target import Target, variation
-from cslearn.coding.container import Stream, unpack
+from cslearn.codecs.target import Target
+from cslearn.coding.container import Stream
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.recording import Channel, Recording
+from cslearn.recording.signal_names import named_signal
 from cslearn.runtime.errors import CslearnError
 
 _SHORT_METHOD = "neural"
-_LONGEST_SECONDS, _MOST_SAMPLES = 60, 2**15  # of a channel; `neural` is too slow a default for more
-_MOST_BITS = (
-    1.5  # a sample; above this, noise is most of the file: `neural` gains little and takes far longer
-)
+_SECONDS, _MOST_SAMPLES, _MOST_CHANNELS = (2, 60), 2**15, 16
+# Above so many bits a sample at 360 Hz, noise is most of the file, and `neural` gains nothing.
+_MOST_BITS, _USUAL_RATE = 1.25, 360
+# The places of the 10-20 system, by which EEG channels are named.
+_SCALP = re.compile(r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(\d\d?|z)\b", re.IGNORECASE)
 
 
 class DefaultCodec(Codec):
@@ -32,20 +38,16 @@ class DefaultCodec(Codec):
         super().__init__(self._usual.settings)
 
     @cached_property
-    def _short(self) -> Codec:
+    def _short(self) -> Any:
         defaults = method_settings(DEFAULT_METHOD)
         changed = {key: value for key, value in self.settings.items() if value != defaults[key]}
-        return build(_SHORT_METHOD, None, changed)
+        return build(_SHORT_METHOD, None, {**changed, "quick": True})
 
     def compress(self, recording: Recording, target: Target | None = None) -> bytes:
-        data = self._usual.compress(recording, target)
-        if target is None or target.exact or target.empty or not _worth_trying(recording, data):
-            return data
-        try:
-            files = data, self._short.compress(recording, target)
-        except CslearnError:  # a ratio that only the shorter header of `beat` fits
-            return data
-        return min(files, key=lambda file: (self._error(recording, file) if target.cr else 0, len(file)))
+        if target is not None and self._suits_short(recording.channels, target):
+            with suppress(CslearnError):  # a ratio that only the shorter header of `beat` fits
+                return self._short.compress(recording, target)
+        return self._usual.compress(recording, target)
 
     def encode(self, channels: Sequence[Channel], target: Target, budget: int | None) -> list[Stream]:
         return self._usual.encode(channels, target, budget)
@@ -58,18 +60,23 @@ class DefaultCodec(Codec):
     def decoder_for(self, method: str, fingerprint: bytes) -> Codec:
         return (self._short if method == _SHORT_METHOD else self._usual).decoder_for(method, fingerprint)
 
-    def _error(self, recording: Recording, data: bytes) -> float:
-        """Return the sum of the channels' squared PRDNs, as shares."""
-        pairs = zip(recording.channels, self.decompress(data).channels, strict=True)
-        return sum(
-            float(np.square(one.samples.astype(float) - other.samples).sum()) / (variation(one) + 1)
-            for one, other in pairs
-        )
+    def _suits_short(self, channels: Sequence[Channel], target: Target) -> bool:
+        if target.exact or target.empty or not 0 < len(channels) <= _MOST_CHANNELS:
+            return False
+        shortest, longest = _SECONDS
+        if not all(
+            shortest * one.rate <= len(one) <= min(longest * one.rate, _MOST_SAMPLES) for one in channels
+        ):
+            return False
+        if 2 * sum(_is_foreign(one.name) for one in channels) > len(channels):
+            return False
+        most = _MOST_BITS * (_USUAL_RATE / min(max(channels[0].rate, 100), 500)) ** 0.5
+        if target.cr:
+            return max(one.bits for one in channels) / target.cr <= most
+        return self._short.guessed_bits(channels, target.prdn) <= most
 
 
-def _worth_trying(recording: Recording, data: bytes) -> bool:
-    channels = recording.channels
-    if any(len(one) > min(_LONGEST_SECONDS * one.rate, _MOST_SAMPLES) for one in channels):
-        return False
-    size = sum(len(block) for stream in unpack(data).streams for block in stream.blocks)
-    return 8 * size <= _MOST_BITS * sum(map(len, channels))
+def _is_foreign(name: str) -> bool:
+    """Whether a channel's name says that it is neither an ECG nor a pulse wave."""
+    kind = named_signal(name)
+    return kind == "other" if kind else bool(_SCALP.match(name.strip()))

@@ -31,7 +31,8 @@ def _recording(seconds: int, rate: int, leads: int, name: str) -> Recording:
 def _code_used_by(models: tuple[str, ...]) -> dict[str, bytes]:
     warnings.simplefilter("ignore")
     for model in models:
-        for recording in _recording(40, 360, 1, "ECG"), _recording(4, 250, 12, "V"):
+        # The first is long enough for the learned decoder of `neural`.
+        for recording in _recording(46, 360, 1, "ECG"), _recording(4, 250, 12, "V"):
             for target in _TARGETS:
                 decompress(compress(recording, model, **target))
     decode_integers(encode_integers([[0]]), 1, 1)

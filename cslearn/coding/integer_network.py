@@ -16,7 +16,6 @@ WIDEST = 64
 TAGS = 4  # inputs that say which series this is
 INPUT_BITS, WEIGHT_BITS, ACTIVATION_BITS = 4, 10, 8  # after the point
 LARGEST_WEIGHT, LARGEST_ACTIVATION = 4, 16  # so that no sum outgrows 32 bits
-PAD = 8  # how far to either side an input may look
 
 _RATIO_STEPS, _LARGEST_RATIO = 32, 256
 _MIDDLE = _RATIO_STEPS * _LARGEST_RATIO
@@ -54,14 +53,6 @@ class Work(NamedTuple):
     outputs: NDArray[np.int16]
 
 
-class Guides(NamedTuple):
-    """Rows known before a series is coded, end to end with margins, and where each input reads them."""
-
-    rows: Integers
-    places: Integers
-    tags: Integers
-
-
 def network_of(
     weights: Sequence[NDArray[np.int16]], biases: Sequence[NDArray[np.int32]], skip: int
 ) -> Network:
@@ -80,20 +71,6 @@ def network_of(
 def new_work() -> Work:
     inputs, hidden, outputs = (np.zeros(width, np.int16) for width in (INPUTS, 2 * WIDEST, _LANES))
     return Work(inputs, np.zeros(WIDEST, np.int32), hidden, outputs[:OUTPUTS])
-
-
-def pack_guides(guides: Sequence[Guide], tags: Sequence[int], length: int) -> Guides:
-    """Lay guides out for `read_guides`. A missing row reads as zeros."""
-    stride = length + 2 * PAD
-    rows = np.zeros((1 + sum(row is not None for row, _ in guides), stride), np.int64)
-    places, used = [], 0
-    for row, offsets in guides:
-        if row is not None:
-            used += 1
-            rows[used, PAD : PAD + min(len(row), length)] = row[:length]
-        places += [PAD + (0 if row is None else used * stride + offset) for offset in offsets]
-    padded = [*tags, *[0] * (TAGS - len(tags))]
-    return Guides(rows.ravel(), np.array(places, np.int64), np.array(padded, np.int64).clip(-127, 127))
 
 
 @inlined

@@ -1,15 +1,15 @@
-"""With no model, a short recording gets the better of `beat` and `neural`."""
+"""With no model, a short recording gets `neural` where that is the better."""
 
 import subprocess
 import sys
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import synthetic
 
 import cslearn
-from cslearn import Channel, CslearnError, Recording
+from cslearn import CslearnError, Recording, Target
+from cslearn.codecs.default import DefaultCodec
 from cslearn.coding.container import unpack
 
 STRIP = synthetic.recording(synthetic.ecg(10, noise=0.008))
@@ -21,30 +21,37 @@ def methods_in(data):
 
 @pytest.mark.parametrize(
     "channel",
-    [
-        STRIP.channels[0],
-        replace(synthetic.ecg(10, 128), name="unnamed"),
-        synthetic.ecg(1),
-        Channel("EEG", np.random.default_rng(0).integers(-99, 99, 800).cumsum().cumsum(), 160),
-    ],
-    ids=["strip", "unnamed", "one second", "no beats"],
+    [STRIP.channels[0], replace(synthetic.ecg(10, 128), name="unnamed"), synthetic.ppg(10)],
+    ids=["strip", "unnamed", "pulse"],
 )
-def test_the_default_is_the_smaller_of_the_two(channel):
-    default, *both = (
-        cslearn.compress(Recording((channel,)), one, prdn=5) for one in (None, "beat", "neural")
-    )
-    assert default == min(both, key=len)
+def test_a_strip_is_smaller_than_with_beat(channel):
+    default, beat = (cslearn.compress(Recording((channel,)), one, prdn=5) for one in (None, "beat"))
+    assert methods_in(default) == {"neural"}
+    assert len(default) < len(beat)
 
 
-def test_at_a_ratio_the_default_has_the_less_error():
-    recording = Recording((replace(STRIP.channels[0], name="unnamed"),))
-    default, *both = (
-        synthetic.prdn(
-            STRIP.channels[0], cslearn.decompress(cslearn.compress(recording, one, cr=30)).channels[0]
-        )
-        for one in (None, "beat", "neural")
+def test_at_a_ratio_a_strip_has_less_error_than_with_beat():
+    default, beat = (
+        synthetic.prdn(STRIP.channels[0], cslearn.decompress(cslearn.compress(STRIP, one, cr=25)).channels[0])
+        for one in (None, "beat")
     )
-    assert default == min(both)
+    assert default < beat
+
+
+@pytest.mark.parametrize(
+    "channels",
+    [
+        [synthetic.ecg(1)],
+        [replace(STRIP.channels[0], name="EEG Fpz-Cz")],
+        [replace(STRIP.channels[0], name=name) for name in ("Fc5.", "Cz..", "Fp1-F7")],
+        [replace(synthetic.ecg(2, 100), name=f"lead {at}") for at in range(17)],
+    ],
+    ids=["one second", "EEG", "electrodes", "many channels"],
+)
+def test_what_neural_was_not_made_for_does_not_even_load_it(channels):
+    codec = DefaultCodec({})
+    assert "neural" not in methods_in(codec.compress(Recording(tuple(channels)), Target(prdn=5)))
+    assert "_short" not in vars(codec)
 
 
 def test_long_recordings_exact_targets_and_a_named_model_keep_to_beat():

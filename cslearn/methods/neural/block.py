@@ -12,10 +12,10 @@ from cslearn.methods.beat.block import BlockEncoder
 from cslearn.methods.beat.fitting import LevelRule
 from cslearn.methods.beat.group import Group
 from cslearn.methods.beat.water_filling import STEP_PER_LEVEL
-from cslearn.methods.neural import prediction, residual, steps
-from cslearn.methods.neural.bands import Lead
+from cslearn.methods.neural import prediction, residual, steering, steps
+from cslearn.methods.neural.bands import Earlier
 from cslearn.methods.neural.layers import Activations
-from cslearn.methods.neural.symbol_coder import Decoder, Encoder
+from cslearn.methods.neural.symbol_coder import QUICK, THOROUGH, Decoder, Encoder
 from cslearn.methods.neural.weights import Networks
 from cslearn.transforms.fixed_point import Floats, Integers
 
@@ -28,6 +28,7 @@ class TooFineError(Exception):
 
 def decode(networks: Networks, payload: bytes, infos: Sequence[ChannelInfo], layout: Layout) -> Integers:
     coder = Decoder(networks, payload)
+    coder.begin(False)
     return residual.receive(coder, prediction.receive(coder, infos, layout), layout, infos)
 
 
@@ -40,7 +41,7 @@ class NeuralBlockEncoder(BlockEncoder):
     def within_errors(self, limits: Sequence[float]) -> bytes:
         options: list[Any] = self.predictions(limits)
         tried = [
-            residual.within_errors(coder, predicted, self.layout, self.original, limits)
+            steering.within_errors(coder, predicted, self.layout, self.original, limits)
             for coder, predicted in options
         ]
         if not any(tried):
@@ -56,10 +57,11 @@ class NeuralBlockEncoder(BlockEncoder):
         self, encoder: Any, predicted: Any, coarser: int = 0, seen: list[Activations] | None = None
     ) -> Encoder:
         """Code each lead at its likely step, or so many indices above it."""
-        earlier: list[Lead] = []
-        for lead in residual.residuals(predicted, self.layout, self.original.infos, self.original.samples):
+        leads = residual.residuals(predicted, self.layout, self.original.infos, self.original.samples)
+        earlier = Earlier.none(leads[0].grid)
+        for lead in leads:
             step = min(max(lead.likely + coarser, 0), steps.COARSEST)
-            earlier.append(lead.code(encoder, step, earlier, seen).lead)
+            earlier = lead.after(earlier, lead.code(encoder, step, earlier, seen))
         return encoder
 
     def _options(self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]) -> list[Any]:
@@ -68,7 +70,8 @@ class NeuralBlockEncoder(BlockEncoder):
         def levels(residual: Floats, roundings: float) -> Floats:
             return levels_for(residual, roundings) * (_COARSER_IF_SHORT if short else 1)
 
-        encoder = Encoder(self.networks, self.traced)
+        encoder = Encoder(self.networks, self.traced, QUICK if self.settings["quick"] else THOROUGH)
+        encoder.begin(self.settings["quick"] or self.layout.length >= residual.LONG)
         return prediction.propose(encoder, self.original, self.layout, levels, settings)
 
 

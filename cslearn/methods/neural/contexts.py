@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
-from cslearn.coding.integer_network import Guide, Guides, pack_guides
-from cslearn.methods.neural.inputs import GATED_GUIDES, GUIDES, TAGS, Context
+from cslearn.coding.integer_network import Guide
+from cslearn.methods.beat.symbol_coder import NOTHING
+from cslearn.methods.neural.inputs import GATED_GUIDES, GUIDES, PAD, TAGS, Context, Guides
 from cslearn.methods.neural.layers import ONE, Activations
 from cslearn.methods.neural.memory import PHASES
 from cslearn.transforms.fixed_point import Integers
@@ -29,6 +31,7 @@ def sixteenths(number: int) -> int:
     return (int(number) ** 16).bit_length()
 
 
+@lru_cache(1024)
 def tags_for(
     kind: Kind,
     *,
@@ -52,17 +55,19 @@ def tags_for(
 
 
 def packed(*groups: tuple[Sequence[Guide], int], length: int) -> Guides:
-    """Lay out groups of guides, each filled up with zeros to its number of inputs."""
-    guides: list[Guide] = []
+    """Lay out groups of guides, each filled up with zeros to its number of inputs. A missing row is zeros."""
+    stride, count = length + 2 * PAD, sum(row is not None for group, _ in groups for row, _ in group)
+    rows, places, used = np.zeros((1 + count, stride), np.int64), list[int](), 0
     for group, slots in groups:
-        spare = slots - sum(len(offsets) for _, offsets in group)
-        assert spare >= 0
-        guides += [*group, (None, (0,) * spare)]
-    return pack_guides(guides, (), length)
-
-
-def columns(rows: Sequence[Integers], length: int) -> Integers:
-    return np.ascontiguousarray(np.array(rows, np.int64).reshape(len(rows), length).T)
+        end = len(places) + slots
+        for row, offsets in group:
+            if row is not None:
+                used += 1
+                rows[used, PAD : PAD + min(len(row), length)] = row[:length]
+            places += [PAD + (0 if row is None else used * stride + offset) for offset in offsets]
+        assert len(places) <= end
+        places += [PAD] * (end - len(places))
+    return Guides(rows.ravel(), np.array(places, np.int64))
 
 
 def numbers_context(
@@ -77,5 +82,6 @@ def numbers_context(
     """Describe a series that is no wavelet band. Values of one class share statistics."""
     guides = packed((gated, GATED_GUIDES), (plain, GUIDES - GATED_GUIDES), length=length)
     phases = np.full(length, PHASES - 1) if classes is None else classes
+    others = np.array(regressors, np.int64).reshape(len(regressors), length).T.copy()
     whole = bool(tags[Kind.INTERVALS])
-    return Context(guides, tags, np.full(length, size), columns(regressors, length), phases, 0, False, whole)
+    return Context(guides, tags, np.full(length, size), others, phases, 0, NOTHING, False, whole)

@@ -17,7 +17,7 @@ from cslearn.methods.beat.lossy import Original
 from cslearn.methods.neural import inputs as fields
 from cslearn.methods.neural.block import NeuralBlockEncoder
 from cslearn.methods.neural.contexts import Kind
-from cslearn.methods.neural.inputs import CANDIDATES, CONTEXT_INPUTS, HEAD_INPUTS, TAGS
+from cslearn.methods.neural.inputs import CANDIDATES, CONTEXT_INPUTS, HEAD_INPUTS
 from cslearn.methods.neural.layers import ONE, Activations
 from cslearn.methods.neural.network import Examples
 from cslearn.methods.neural.paths import Coded
@@ -62,13 +62,14 @@ def examples_of(
         _measure(one.kept, one.mixtures, cost)
     chances = [np.minimum(_FEWEST_KEPT + _KEPT_PER_BIT * cost[:, -1], 1) for cost in costs]
     thinning, surroundings, parts = min(most / sum(map(np.sum, chances)), 1), iter(seen), []
-    for one, target, cost, chance in zip(coded, encoder.targets, costs, chances, strict=True):
-        kinds = one.inputs[0, CONTEXT_INPUTS - TAGS :]
-        share = 1 if kinds[Kind.MAIN_TEMPLATE] else thinning  # these are few, and the hardest to learn
+    for one, (kind, target), cost, chance in zip(coded, encoder.targets, costs, chances, strict=True):
+        share = 1 if kind == Kind.MAIN_TEMPLATE else thinning  # these are few, and the hardest to learn
         chosen = np.flatnonzero(random.random(len(chance)) < share * chance) if random else slice(None)
-        around = next(surroundings)[chosen] if kinds[Kind.RESIDUAL] else None
-        picked = Coded._make(part[chosen] for part in one)
-        parts.append(_rows(picked, target[chosen], cost[chosen], around, 1 / chance[chosen] if random else 1))
+        rows = _rows(one, target, cost, chosen, 1 / chance[chosen] if random else 1)
+        if kind == Kind.RESIDUAL:
+            rows["numbers"][:, -2] = 1
+            rows["inputs"][:, -DECODER_INPUTS:] = next(surroundings)[chosen] if seen else 0
+        parts.append(rows)
     return np.concatenate(parts), encoder
 
 
@@ -79,17 +80,23 @@ def as_tensors(rows: NDArray) -> Examples:
     return Examples(context, past, candidates, surroundings, edges, *rest.T.contiguous())
 
 
-def _rows(coded: Coded, target: Integers, cost: Floats, around: Activations | None, weight: Any) -> NDArray:
-    rows, (value, miss, scale) = (
-        np.zeros(len(target), EXAMPLE),
-        coded.kept[:, [fields.VALUE, fields.MISS, fields.SCALE]].T,
-    )
-    rows["inputs"][:, :-DECODER_INPUTS] = coded.inputs
-    rows["inputs"][:, -DECODER_INPUTS:] = 0 if around is None else around
-    numbers = rows["numbers"]
-    numbers[:, :CANDIDATES], numbers[:, CANDIDATES:-5] = coded.candidates / UNIT, cost[:, :-1]
-    numbers[:, -5:-2] = np.array([target - value + miss, scale, target - value]).T / UNIT
-    numbers[:, -2], numbers[:, -1] = around is not None, weight
+def skipped_error(encoder: Encoder) -> float:
+    """Return the squared steps of error in the tiles of a traced block that gave no examples."""
+    coded, total = (item for item in encoder.items if isinstance(item, Coded)), 0.0
+    for one, (kind, target) in zip(coded, encoder.targets, strict=True):
+        if kind == Kind.RESIDUAL:
+            total += np.square(np.delete(target - one.values, one.kept[:, fields.PLACE]) / UNIT).sum()
+    return total
+
+
+def _rows(coded: Coded, target: Integers, cost: Floats, chosen: Any, weight: Any) -> NDArray:
+    value, miss, scale, place = coded.kept[chosen][
+        :, [fields.VALUE, fields.MISS, fields.SCALE, fields.PLACE]
+    ].T
+    rows, error = np.zeros(len(place), EXAMPLE), target[place] - value
+    rows["inputs"][:, :-DECODER_INPUTS], numbers = coded.inputs[chosen], rows["numbers"]
+    numbers[:, :CANDIDATES], numbers[:, CANDIDATES:-5] = coded.candidates[chosen] / UNIT, cost[chosen, :-1]
+    numbers[:, -5:-2], numbers[:, -1] = np.array([error + miss, scale, error]).T / UNIT, weight
     return rows
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from cslearn.methods.beat.codec import MOST_LEADS
+from cslearn.methods.neural.leads import MOST_REGRESSORS
 from cslearn.recording import Channel
 
 _MOST_SAMPLES = 2**18  # over all the leads of an excerpt
@@ -29,7 +29,7 @@ def cut(
 ) -> tuple[NDArray, NDArray, float]:
     """Return a stretch of the leads to code `[leads, samples]`, the same of all the leads, and its rate."""
     first = channels[int(random.integers(len(channels)))]
-    leads = [one for one in channels if (one.rate, len(one)) == (first.rate, len(first))][:MOST_LEADS]
+    leads = [one for one in channels if (one.rate, len(one)) == (first.rate, len(first))][:MOST_REGRESSORS]
     seconds = min(seconds, random.choice(_STRIP_SECONDS)) if strip else seconds * 8 ** -random.random()
     length = max(int(min(seconds * first.rate, _MOST_SAMPLES / (len(leads) if together else 1))), 1)
     start = int(random.integers(max(len(first) - length, 0) + 1))

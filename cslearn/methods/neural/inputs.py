@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cslearn.coding.integer_network import Guides
 from cslearn.coding.mixture import ODD
 from cslearn.methods.neural.layers import ONE, Activations, compand
 from cslearn.methods.neural.leads import AGILE, FILTERS, MOST_REGRESSORS, STEADY, weighted_sum
 from cslearn.methods.neural.memory import NEAREST, PHASES, RECALLED, RECENT, SPAN, phase_inputs
-from cslearn.runtime.compiled import bare_kernel, inlined
+from cslearn.runtime import vectors as v
+from cslearn.runtime.compiled import inlined
 from cslearn.transforms.fixed_point import FRACTION, LARGEST, UNIT, Integers
 
 CONTEXT_INPUTS, HEAD_INPUTS, OUTPUTS = 112, 32, 32
@@ -22,23 +22,33 @@ MIXTURE = 6  # outputs: a logit, two means, two scales, and the weight of zero. 
 GATED_GUIDES, GUIDES, TAGS = 11, 55, 30
 CANDIDATES, GATE_BITS = OUTPUTS - MIXTURE, 10
 DELAY = 48  # values after which the search must settle a choice, so that the memory may take it in
+PAD = 8  # how far to either side a guide may look
 TAPS = 8  # earlier misses that the adaptive filter weighs, before as many as `_FILTERED` guides
 
 # A path's record at one value. The miss is the value less the anchor, the prediction from other leads and,
 # in a differenced series, the value before. The level is what the quantiser adds to the whole prediction.
-VALUE, MISS, LEVEL, INDEX, CENTRE, SCALE, KIND = range(KEPT := 7)
+VALUE, MISS, LEVEL, INDEX, CENTRE, SCALE, KIND, PLACE = range(KEPT := 8)
 FAST, SLOW, SLOWEST, STEADY_ERROR, STEADY_SIZE, AGILE_SIZE, WEIGHTS = range(KEPT, KEPT + 7)
 FIELDS = WEIGHTS + FILTERS * MOST_REGRESSORS
 
 _FILTERED, _TAP_BITS, _LARGEST_TAPPED = 4, 16, 1 << 22
 _OWN_CANDIDATES, _PHASE_MEMORY = 11, 128
-_PHASE_INPUTS = phase_inputs()
+_PHASE_INPUTS = phase_inputs().astype(np.int16)
+_PHASE_WAVES = _PHASE_INPUTS.shape[1]
+
+
+class Guides(NamedTuple):
+    """Rows known before a series is coded, end to end with margins, and where each input reads them."""
+
+    rows: Integers
+    places: Integers
 
 
 class Context(NamedTuple):
     """What both ends know before a series. `sizes` are rough sizes of its errors, to measure them against.
 
     `regressors` is `[length, others]`. `phases >> phase_shift` says which values share statistics.
+    `busy` holds the odds that each tile has a level, and is empty where none may be skipped.
     """
 
     guides: Guides
@@ -47,6 +57,7 @@ class Context(NamedTuple):
     regressors: Integers
     phases: Integers
     phase_shift: int
+    busy: Integers
     differenced: bool
     whole: bool  # whether the values are whole numbers that must be kept exactly
 
@@ -76,24 +87,23 @@ def clamp(value: int) -> int:
 
 @inlined
 def guide(guides: Guides, slot: int, at: int) -> int:
-    return guides.rows[np.uint64(guides.places[slot] + at)]
+    return v.read(guides.rows, v.read(guides.places, slot) + at)
 
 
 @inlined
 def gated_sum(gates: Activations, candidates: Integers) -> int:
     total = 1 << GATE_BITS - 1
     for slot in range(len(candidates)):
-        total += gates[slot] * candidates[slot]
+        total += v.read(gates, slot) * v.read(candidates, slot)
     return total >> GATE_BITS
 
 
 @inlined
 def read_phase(phase: int, inputs: Activations) -> None:
-    for slot in range(_PHASE_INPUTS.shape[1]):
-        inputs[slot] = _PHASE_INPUTS[phase, slot]
+    v.store(inputs, 0, v.load(_PHASE_INPUTS, phase * _PHASE_WAVES, _PHASE_WAVES))
 
 
-@bare_kernel
+@inlined
 def context_inputs(context: Context, shared: Shared, at: int, inputs: Activations) -> None:
     """Fill all the context network's inputs but the tags, and the candidates that all paths share."""
     for slot in range(GUIDES):
@@ -114,7 +124,7 @@ def context_inputs(context: Context, shared: Shared, at: int, inputs: Activation
     read_phase(phase, rest[7:])
 
 
-@bare_kernel
+@inlined
 def head_inputs(
     context: Context, shared: Shared, at: int, state: int, past: Integers, last: Integers, inputs: Activations
 ) -> tuple[int, int]:
@@ -154,20 +164,27 @@ def head_inputs(
     return steady, agile
 
 
-@bare_kernel
-def settle(context: Context, shared: Shared, kept: Integers, at: int) -> None:
-    """Learn from the settled value at `at`: running sizes, and the adaptive filter by normalised LMS."""
-    size = min(abs(kept[at, LEVEL]), _LARGEST_TAPPED) << FRACTION
-    shared.means[0] += (size - shared.means[0]) // min(at + 1, 48)
-    shared.means[1] += (size - shared.means[1]) // min(at + 1, 1024)
+@inlined
+def note_size(context: Context, shared: Shared, at: int, level: int) -> None:
+    """Take a settled level into the running sizes."""
+    size = min(abs(level), _LARGEST_TAPPED) << FRACTION
+    if size or shared.means[0] or shared.means[1]:
+        shared.means[0] += (size - shared.means[0]) // min(at + 1, 48)
+        shared.means[1] += (size - shared.means[1]) // min(at + 1, 1024)
     entry = shared.by_phase[context.phases[at] >> context.phase_shift]
     entry[1] = min(entry[1] + 1, _PHASE_MEMORY)
-    entry[0] += (size - entry[0]) // entry[1]
+    if size != entry[0]:
+        entry[0] += (size - entry[0]) // entry[1]
+
+
+@inlined
+def adapt(context: Context, shared: Shared, misses: Integers, at: int) -> None:
+    """Teach the adaptive filter the settled miss at `at`, by normalised LMS."""
     if at < TAPS or shared.means[0] < UNIT:
         return
-    seen, error, energy = shared.work[0], _tapped(kept[at, MISS]) << _TAP_BITS, 16 * UNIT * UNIT
+    seen, error, energy = shared.work[0], _tapped(misses[at]) << _TAP_BITS, 16 * UNIT * UNIT
     for tap in range(TAPS + _FILTERED):
-        seen[tap] = _tapped(kept[at - 1 - tap, MISS] if tap < TAPS else guide(context.guides, tap - TAPS, at))
+        seen[tap] = _tapped(misses[at - 1 - tap] if tap < TAPS else guide(context.guides, tap - TAPS, at))
         error, energy = error - shared.taps[tap] * seen[tap], energy + seen[tap] * seen[tap]
     error = _tapped(error >> _TAP_BITS)
     rate = (error << _TAP_BITS + 16) // (energy + error * error) // min(8 + (at >> 4), 64)

@@ -66,7 +66,7 @@ def compand(value: int) -> int:
     size, level = abs(value), 0
     while size >> _TABULATED_BITS:
         size, level = size >> 4, level + _PER_FOUR_OCTAVES
-    level += _COMPAND[size]
+    level += v.read(_COMPAND, size)
     return level if value > 0 else -level
 
 

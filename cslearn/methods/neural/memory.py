@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cslearn.methods.beat.placing import SUBSAMPLE_BITS
+from cslearn.runtime import vectors as v
 from cslearn.runtime.compiled import bare_kernel, inlined
 from cslearn.transforms import integer_wavelet
 from cslearn.transforms.fixed_point import FRACTION, UNIT, Integers, rounded_shift
@@ -23,6 +24,7 @@ PHASES, _PHASE_MS, _EARLIEST_MS = 256, 4, -320  # places within a beat; the last
 _LEVELS, _REACH, _RESPONSE_BITS = 3, 4, 10
 _POINTS, _BETWEEN = 1 << _LEVELS, FRACTION - _LEVELS
 SPAN = 2 * _REACH  # coefficients that a point of a curve depends on
+_PENDING = 2 * (SPAN + 1)
 _KEY_OFFSETS = tuple(UNIT * sixteenths // 16 for sixteenths in (-9, -3, 3, 9))
 _LARGEST_KEY, _LARGEST_VALUE = 1 << 15, 1 << 20  # so that attention fits 64 bits
 NO_CURVE, NO_LAGS = np.zeros(0, np.int64), np.zeros((0, 0), np.int64)
@@ -74,19 +76,18 @@ class Memory(NamedTuple):
     response: Integers
 
 
+NO_MEMORY = Memory(NO_CURVE, NO_LAGS, NO_CURVE, NO_CURVE, NO_CURVE, NO_CURVE)
+
+
 def new_memory(beats: Integers, lags: Integers, low: Integers | None, keys: Integers) -> Memory:
     """Return the memory of a band before any of it is known. `low` is None for the approximation."""
-    if not lags.any():
-        return no_memory()
+    if not lags.size:
+        return NO_MEMORY
     own, leak = _responses(0, 0) if low is None else _responses(1, 1), _responses(0, 1)
     curve = np.zeros((len(beats) + 2 * _REACH + 2) * _POINTS, np.int64)
     if low is not None:
         _add_all(curve, low[: len(beats) + 1], leak)
     return Memory(beats, lags, curve, keys, np.zeros(len(beats) + 4, np.int64), own)
-
-
-def no_memory() -> Memory:
-    return Memory(NO_CURVE, NO_LAGS, NO_CURVE, NO_CURVE, NO_CURVE, NO_CURVE)
 
 
 def phase_inputs() -> Integers:
@@ -106,13 +107,13 @@ def remember(memory: Memory, at: int, value: int, size: int) -> None:
             _add(memory.curve, at, value, memory.response)
 
 
-@bare_kernel
+@inlined
 def recall(memory: Memory, at: int, pending: int, found: Integers) -> None:
     """Fill `found`, given that the last `pending` values are not remembered yet.
 
     Attention weighs each beat by how its coarser band resembles this one's just here.
     """
-    found[:] = 0
+    v.store(found, 0, v.full(RECALLED, 0))
     if not memory.lags.shape[1]:
         return
     lags, here, count = memory.lags[memory.beats[at]], at << FRACTION, 0
@@ -153,7 +154,7 @@ def pending_weights(memory: Memory, at: int, pending: int, weights: Integers) ->
 
     Each row of `weights` gets how far back the first of them lies, or 0, then `SPAN` weights in 1024ths.
     """
-    weights[:] = 0
+    v.store(weights, 0, v.full(_PENDING, 0))
     for beat in range(min(2, memory.lags.shape[1])):
         lag = memory.lags[memory.beats[at], beat]
         if 0 < lag <= min(at, pending + _REACH - 1) << FRACTION:
@@ -190,9 +191,9 @@ def _read(curve: Integers, place: int) -> int:
 
 @inlined
 def _add(curve: Integers, at: int, value: int, response: Integers) -> None:
-    stretch = curve[at * _POINTS :]
     for point in range(len(response)):
-        stretch[point] += value * response[point] + (1 << _RESPONSE_BITS - 1) >> _RESPONSE_BITS
+        added = value * v.read(response, point) + (1 << _RESPONSE_BITS - 1) >> _RESPONSE_BITS
+        v.write(curve, at * _POINTS + point, v.read(curve, at * _POINTS + point) + added)
 
 
 @bare_kernel

@@ -17,7 +17,7 @@ from cslearn.data.sets import DataSet
 from cslearn.data.tensors import as_recording
 from cslearn.methods.beat.codec import LIMITS, check_settings
 from cslearn.methods.neural.data_module import NeuralData, pooled_epochs
-from cslearn.methods.neural.examples import as_tensors, examples_of
+from cslearn.methods.neural.examples import as_tensors, examples_of, skipped_error
 from cslearn.methods.neural.excerpts import Excerpt
 from cslearn.methods.neural.layers import LARGEST_WEIGHT
 from cslearn.methods.neural.network import SIZES, Examples, NeuralNetwork
@@ -141,15 +141,18 @@ class NeuralModule(GradientDescentModule):
         self._sums = torch.zeros(4, device=self.device)
 
     def validation_step(self, batch: Excerpt | Examples, batch_idx: int) -> None:
-        side_bits, coded_bits, samples = 0.0, math.nan, 0
+        side_bits, skipped, coded_bits, samples = 0.0, 0.0, math.nan, 0
         if isinstance(batch, Excerpt):
             rows, encoder = examples_of(batch.channels, self.networks(), self.settings, self.prdn)
             side_bits, coded_bits, samples = encoder.side_bits(), 8 * len(encoder.payload()), batch.samples
-            batch = Examples(*(part.to(self.device) for part in as_tensors(rows)))
+            batch, skipped = (
+                Examples(*(part.to(self.device) for part in as_tensors(rows))),
+                skipped_error(encoder),
+            )
         bits, errors = self.network(batch)
         sums = [(part * batch.weight).sum().item() for part in (bits, batch.decoded * errors.square())]
         self._sums += self._sums.new_tensor(
-            [sums[0] + side_bits, sums[1], coded_bits, samples or batch.weight.sum()]
+            [sums[0] + side_bits, sums[1] + skipped, coded_bits, samples or batch.weight.sum()]
         )
 
     def on_validation_epoch_end(self) -> None:

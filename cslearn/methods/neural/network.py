@@ -15,6 +15,7 @@ from cslearn.coding.integer_network import ACTIVATION_BITS
 from cslearn.coding.mixture import LOG_SCALE_LIMIT
 from cslearn.methods.beat.network import mixture_bits
 from cslearn.methods.neural.inputs import CONTEXT_INPUTS, GATE_BITS, HEAD_INPUTS, MIXTURE, OUTPUTS
+from cslearn.methods.neural.known import KNOWN
 from cslearn.methods.neural.layers import LARGEST_ACTIVATION, LARGEST_WEIGHT, WEIGHT_BITS
 from cslearn.methods.neural.symbol_coder import PRICE
 from cslearn.methods.neural.weights import DECODER_INPUTS
@@ -37,7 +38,7 @@ class Examples(NamedTuple):
 
     `wanted` is the true value less its anchor, and `edges` are those of the bin that was coded and of bin 0,
     in units of `scale`. `error` is the true value less the quantised one.
-    `decoded` is 1 where the decoder ran.
+    `decoded` is 1 in a lead's own bands, whose `surroundings` are zeros if the decoder did not run.
     """
 
     context: Tensor
@@ -85,7 +86,11 @@ class NeuralNetwork(nn.Module):
             return [len(tensors[f"{name}.{layer}.bias"]) for layer in range(depth - 1)]
 
         network = cls(*map(hidden, ("context", "head", "decoder")))
-        scaled = {name: (values - _half(name)) / 2.0 ** _bits(name) for name, values in tensors.items()}
+        scaled = {
+            name: (values - _half(name)) / 2.0 ** _bits(name)
+            for name, values in tensors.items()
+            if name not in KNOWN
+        }
         network.load_state_dict({name: torch.from_numpy(values) for name, values in scaled.items()})
         return network
 

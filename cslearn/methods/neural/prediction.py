@@ -1,7 +1,10 @@
 """What is taken away from a block before its wavelet bands are coded: its tones and its beats."""
 
 from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cslearn.coding.metadata import ChannelInfo
 from cslearn.methods.beat import water_filling
@@ -11,11 +14,11 @@ from cslearn.methods.beat.lossy import Original
 from cslearn.methods.beat.prediction import beats_win, fit_block
 from cslearn.methods.beat.tones import Tone, code_tones
 from cslearn.methods.neural import steps
-from cslearn.methods.neural.contexts import sixteenths
+from cslearn.methods.neural.contexts import STANDARD_LEADS, sixteenths
 from cslearn.methods.neural.fitting import NeuralFit
 from cslearn.methods.neural.rhythm import Beats, code_rhythm
-from cslearn.methods.neural.symbol_coder import Coder, Encoder
-from cslearn.transforms.fixed_point import Floats, Integers, bounded
+from cslearn.methods.neural.symbol_coder import QUICK, Coder, Encoder
+from cslearn.transforms.fixed_point import UNIT, Floats, Integers, bounded
 
 _BELOW_RANGE = 6 * steps.PER_OCTAVE  # where a step usually lies, below the range of a channel's counts
 
@@ -28,6 +31,13 @@ class Prediction(NamedTuple):
     beats: Beats | None
 
 
+class _Thresholding(Encoder):
+    """Gives the tones about as they will decode, without the networks."""
+
+    def series(self, context: Any, target: Integers) -> Any:
+        return SimpleNamespace(values=target * (np.abs(target) > 3 * UNIT // 2))
+
+
 def receive(coder: Coder, infos: Sequence[ChannelInfo], layout: Layout) -> Prediction:
     usual, tones = _code_tones(coder, [0] * len(infos), [], infos, layout)
     return _combined(usual, tones, code_rhythm(coder, None, usual, layout))
@@ -38,16 +48,17 @@ def propose(
 ) -> list[tuple[Encoder, Prediction]]:
     """Return the predictions worth trying, each with a coder that holds it: with beats, without, or both."""
 
-    def with_tones(encoder: Encoder, levels: Floats, tones: Sequence[Tone]) -> tuple[list[int], Integers]:
+    def with_tones(encoder: Coder, levels: Floats, tones: Sequence[Tone]) -> tuple[list[int], Integers]:
         wanted = [steps.index_of(water_filling.STEP_PER_LEVEL * level) for level in levels]
         return _code_tones(encoder, wanted, tones, original.infos, layout)
 
+    hasty = coder.effort is QUICK and len(original.infos) >= STANDARD_LEADS
     fitted = fit_block(
         original.samples,
         layout,
         levels_for,
         settings,
-        lambda *found: with_tones(coder.fork(), *found)[1],
+        lambda *found: with_tones(_Thresholding(coder.model) if hasty else coder.fork(), *found)[1],
         NeuralFit,
     )
     usual, hum = with_tones(coder, fitted.levels, fitted.tones)
@@ -56,7 +67,9 @@ def propose(
     if fitted.rhythm is None:
         return [bare]
     best = coder, _combined(usual, hum, code_rhythm(coder, fitted.rhythm, usual, layout))
-    return [best] if beats_win(fitted, len(coder.payload()), len(plain.payload()), layout) else [best, bare]
+    if hasty or beats_win(fitted, len(coder.payload()), len(plain.payload()), layout):
+        return [best]
+    return [best, bare]
 
 
 def _code_tones(

@@ -5,7 +5,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,14 @@ from cslearn.methods.beat.rhythm import (
 )
 from cslearn.methods.beat.symbol_coder import NOTHING, checked
 from cslearn.methods.neural import steps
-from cslearn.methods.neural.bands import Grid, Lead, code_bands, completed
+from cslearn.methods.neural.bands import Earlier, Grid, LeadBands
 from cslearn.methods.neural.contexts import Kind, numbers_context, tags_for
 from cslearn.methods.neural.fitting import width_unit
-from cslearn.methods.neural.inputs import LEVEL
+from cslearn.methods.neural.inputs import LEVEL, VALUE
+from cslearn.methods.neural.known import WAVE_BITS, weights_of
 from cslearn.methods.neural.leads import Filters
 from cslearn.methods.neural.memory import Timing
 from cslearn.methods.neural.symbol_coder import Coder
-from cslearn.transforms import integer_wavelet
 from cslearn.transforms.fixed_point import FRACTION, UNIT, Integers, bounded, rounded_shift, shifted
 
 _DESIGN_BITS = 14
@@ -38,12 +37,16 @@ _UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0))
 
 
 class Beats(NamedTuple):
-    """The prediction `[leads, samples]` in counts, its part due to shapes, and what the templates taught."""
+    """The prediction `[leads, samples]` in counts, its part due to shapes, and what the templates taught.
+
+    An encoder also has the `templates` that it fitted, `[leads, columns, width]` in counts.
+    """
 
     expected: Integers
     varying: Integers
     timing: Timing
     filters: Sequence[Filters]
+    templates: Integers | None
 
 
 def code_rhythm(coder: Coder, rhythm: Rhythm | None, usual: Sequence[int], layout: Layout) -> Beats | None:
@@ -76,10 +79,11 @@ def code_rhythm(coder: Coder, rhythm: Rhythm | None, usual: Sequence[int], layou
     expected, varying = np.zeros((2, len(usual), layout.length), np.int64)
     for lead, waves in enumerate(templates):
         means = rounded_shift(design[:, :kinds].max(axis=0)[:, None] * waves[:kinds], _DESIGN_BITS)
-        moves = bounded(rounded_shift(design[:, kinds:] @ waves[kinds:], _DESIGN_BITS))
-        varying[lead] = bounded(place(moves, starts, layout.length))
+        if shape_count:
+            moves = bounded(rounded_shift(design[:, kinds:] @ waves[kinds:], _DESIGN_BITS))
+            varying[lead] = bounded(place(moves, starts, layout.length))
         expected[lead] = bounded(place(means[classes], starts, layout.length) + varying[lead])
-    return Beats(expected, varying, Timing.of(starts + _peak(width), classes, rate), filters)
+    return Beats(expected, varying, Timing.of(starts + _peak(width), classes, rate), filters, wanted)
 
 
 def _peak(width: int) -> int:
@@ -132,7 +136,7 @@ def _code_shapes(
             context, np.rint(rhythm.shapes[:, number] * UNIT).astype(np.int64) if rhythm else NOTHING
         )
         shapes.append(coded.values.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT))
-        levels.append(np.abs(coded.kept[:, LEVEL]))
+        levels.append(np.abs(coded.rows[LEVEL]))
     return shapes
 
 
@@ -147,31 +151,59 @@ def _code_templates(
     """Code each lead's commonest template, then the others end to end with that one as their hint."""
     (beats, count), filters = shape, [Filters.new(lead) for lead in range(len(usual))]
     templates = [np.zeros((count, width), np.int64) for _ in usual]
-    for kind, first, last in ((Kind.MAIN_TEMPLATE, 0, 1), (Kind.OTHER_TEMPLATES, 1, count))[: min(count, 2)]:
+    stages = [(Kind.MAIN_TEMPLATE, 0, 1), (Kind.OTHER_TEMPLATES, 1, count)][: min(count, 2)]
+    known = coder.model.known
+    if known and known.rate == round(rate) and coder.bits(wanted is not None and known.suit(wanted), 1):
+        waves, stages = known.cut(width), [(Kind.OTHER_TEMPLATES, 0, count)]
+        for lead, step in enumerate(usual):
+            templates[lead] = _code_known(coder, waves, None if wanted is None else wanted[lead], step, shape)
+    for kind, first, last in stages:
         layout, starts = (
             Layout((last - first) * width, rate),
             np.arange(last - first) * width << SUBSAMPLE_BITS,
         )
         whole_rate = Grid(kind, layout, 1).rate
         timing = Timing.of(starts + _peak(width), 0 * starts, whole_rate)._replace(begins=starts)
-        grid, earlier = Grid(kind, layout, len(usual), beats, timing), list[Lead]()
+        grid = Grid(kind, layout, len(usual), beats, timing)
+        earlier = Earlier.none(grid)
         for lead, step in enumerate(usual):
-            target = [] if wanted is None else layout.analyse(wanted[lead, first:last].ravel())
-            hints = hints_of(np.tile(templates[lead][0], count - 1), grid) if first else []
-            bands, filters[lead] = code_bands(coder, grid, step, target, hints, earlier, filters[lead])
-            earlier.append(
-                Lead(
-                    completed([band.values for band in bands], grid),
-                    [(band.misses, band.levels) for band in bands],
+            target = NOTHING
+            if wanted is not None:
+                target = steps.to_steps(
+                    grid.analyse((wanted[lead] - templates[lead])[first:last].ravel()), step
                 )
+            hints = hints_of(
+                grid, *[np.tile(templates[lead][0], last - first)][: kind == Kind.OTHER_TEMPLATES]
             )
-            waves = steps.to_counts(bounded(reduce(integer_wavelet.merge, earlier[-1].values)), step)
-            templates[lead][first:last] = waves.reshape(-1, width)
+            bands = LeadBands(coder, grid, step, target, hints, earlier, filters[lead])
+            rows = bands.code_all(coder)
+            earlier, filters[lead] = earlier.joined(grid, rows), bands.filters
+            templates[lead][first:last] += steps.to_counts(grid.synthesise(rows[VALUE]), step).reshape(
+                -1, width
+            )
     return templates, filters
 
 
-def hints_of(expected: Integers, grid: Grid) -> list[list[Integers]]:
-    """Return the bands of a prediction, and of how it would change if it came a millisecond later."""
-    slope = (shifted(expected, -1) - shifted(expected, 1)) * min(grid.rate, 4000) // 2000
-    slope[[0, -1]] = 0
-    return [grid.layout.analyse(row) for row in (expected, bounded(slope))]
+def _code_known(
+    coder: Coder, waves: Integers, wanted: Integers | None, step: int, shape: tuple[int, ...]
+) -> Integers:
+    """Code each of a lead's templates as a weighted sum of the waves that the model knows."""
+    (beats, count), target = shape, NOTHING
+    if wanted is not None:
+        target = steps.to_steps(weights_of(wanted, waves).ravel(), step)
+    ranks, columns = np.tile(np.arange(len(waves)), count), np.repeat(np.arange(count), len(waves))
+    plain = [(ranks * UNIT, (0,)), ((ranks == 0) * 2 * UNIT, (0, -1)), (columns * UNIT, (0,))]
+    context = numbers_context(tags_for(Kind.TONE, beats=beats), len(ranks), [], plain=plain, classes=ranks)
+    context.sizes[:] = (UNIT << 5) * (1 + 3 * (columns == 0)) // (ranks + 1) ** 2
+    weights = steps.to_counts(coder.numbers(context, target).values, step).reshape(count, -1)
+    return bounded(rounded_shift(weights @ waves, WAVE_BITS))
+
+
+def hints_of(grid: Grid, expected: Integers | None = None, varying: Integers | None = None) -> Integers:
+    """Return the bands of a prediction, of its change if it came a millisecond later, and of `varying`."""
+    rows = []
+    if expected is not None:
+        slope = np.zeros_like(expected)
+        slope[1:-1] = (expected[2:] - expected[:-2]) * (min(grid.rate, 4000) * UNIT // 2000) >> FRACTION
+        rows = [expected, bounded(slope), *([varying] if varying is not None and varying.any() else [])]
+    return grid.beside([grid.analyse(row) for row in rows], first=False)

@@ -20,6 +20,11 @@ def fine_index(index: int) -> int:
     return index // PER_OCTAVE * OCTAVE + _MANTISSAS[index % PER_OCTAVE]
 
 
+def scale_of(index: int) -> tuple[int, int]:
+    """Return a multiplier and a shift that do about as `to_steps` does, without dividing."""
+    return (1 << 28) // (OCTAVE + _MANTISSAS[index % PER_OCTAVE]), 16 + index // PER_OCTAVE
+
+
 def to_steps(counts: Integers, index: int) -> Integers:
     return fixed_point.to_steps(counts, fine_index(index))
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Hashable
-from copy import copy
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cslearn.coding import range_coder
 from cslearn.coding.range_coder import ONE, Buffer, State
@@ -16,23 +17,38 @@ from cslearn.methods.neural import series
 from cslearn.methods.neural.contexts import Kind, numbers_context, tags_for
 from cslearn.methods.neural.inputs import Context
 from cslearn.methods.neural.leads import Filters
-from cslearn.methods.neural.memory import Memory, no_memory
+from cslearn.methods.neural.memory import NO_MEMORY, Memory
 from cslearn.methods.neural.paths import Coded, Search
+from cslearn.methods.neural.skipping import FEW_FLAGS, MANY_FLAGS
 from cslearn.methods.neural.weights import Networks
-from cslearn.transforms.fixed_point import Integers, bounded
+from cslearn.transforms.fixed_point import Floats, Integers, bounded
 
 PRICE = 0.34  # of a bit, in squared steps
-BEAM = 2.0  # squared steps by which a path may trail the best
+UNPLANNED = np.zeros(0), np.zeros(0)
 _LONGEST = 48  # bits in a number
 _FORGETTING = 1024  # counts are halved here, to follow a rhythm that changes
+
+
+class Effort(NamedTuple):
+    """How hard the encoder searches."""
+
+    beam: float  # squared steps by which a path may trail the best
+    trials: int  # of a lead, once one has met the target
+    tolerance: float  # the share of the allowed error or size that may be left unused
+    waste: float  # squared steps of error that may be, if that is more
+    coarsest: int  # indices above a lead's likely step at which its first pass may be
+
+
+THOROUGH, QUICK = Effort(2.0, 5, 0.004, 2.0, 3), Effort(1.2, 1, 0.05, 20.0, 1)
 
 
 class Coder(beat.SymbolCoder):
     """Each call takes what the encoder wants to say, and returns what the decoder will hear."""
 
-    def __init__(self, model: Networks) -> None:
+    def __init__(self, model: Networks, traced: bool = False) -> None:
         super().__init__({})
-        self.model = model
+        self.model, self._work = model, series.Work.new(model.context, model.head, traced)
+        self.flagged_below = FEW_FLAGS
         self._counts: dict[Hashable, tuple[int, int]] = {}
 
     @abstractmethod
@@ -40,12 +56,23 @@ class Coder(beat.SymbolCoder):
         """Code a bit that is 1 with `probability / ONE`."""
 
     @abstractmethod
-    def row(self, context: Context, memory: Memory, filters: Filters, target: Integers) -> Coded:
-        """Quantise and code a series through the networks."""
+    def row(
+        self,
+        context: Context,
+        memory: Memory,
+        filters: Filters,
+        target: Integers,
+        plan: tuple[Floats, Floats] = UNPLANNED,
+    ) -> Coded:
+        """Quantise and code a series through the networks. `plan` is that of `Search`."""
+
+    def begin(self, sparse: bool) -> None:
+        """Code whether the block skips many tiles, which is quicker and costs a few per cent on a strip."""
+        self.flagged_below = MANY_FLAGS if self.bits(sparse, 1) else FEW_FLAGS
 
     def numbers(self, context: Context, target: Integers) -> Coded:
         """Code a series that stands alone."""
-        return self.row(context, no_memory(), Filters.new(context.regressors.shape[1]), target)
+        return self.row(context, NO_MEMORY, Filters.new(context.regressors.shape[1]), bounded(target))
 
     def series(self, context: beat.Context, target: Integers) -> Any:
         """Code a tone's envelope, as `beat`'s tones ask."""
@@ -86,15 +113,17 @@ class Bit(NamedTuple):
 class Encoder(Coder):
     """Makes a list of what is to be written. `traced` keeps the networks' inputs in it, for training."""
 
-    def __init__(self, model: Networks, traced: bool = False) -> None:
-        super().__init__(model)
-        self.traced, self.price, self.beam = traced, PRICE, BEAM
+    def __init__(self, model: Networks, traced: bool = False, effort: Effort = THOROUGH) -> None:
+        super().__init__(model, traced)
+        self.traced, self.effort, self.price, self.steered = traced, effort, PRICE, 0.0
+        self._unused = range_coder.decoder(b"")
         self.items: list[Bit | Coded] = []
-        self.targets: list[Integers] = []
+        self.targets: list[tuple[Kind, Integers]] = []
 
     def fork(self) -> Encoder:
         """Return a copy on which to try something."""
-        other = copy(self)
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__)
         other.items, other.targets, other._counts = self.items[:], self.targets[:], dict(self._counts)
         return other
 
@@ -102,16 +131,26 @@ class Encoder(Coder):
         self.items.append(Bit(int(value), probability))
         return int(value)
 
-    def row(self, context: Context, memory: Memory, filters: Filters, target: Integers) -> Coded:
-        search, unused = Search(bounded(target), self.price, self.beam), range_coder.decoder(b"")
-        coded = series.run(self.model[:2], context, memory, filters, search, unused, self.traced)
+    def row(
+        self,
+        context: Context,
+        memory: Memory,
+        filters: Filters,
+        target: Integers,
+        plan: tuple[Floats, Floats] = UNPLANNED,
+    ) -> Coded:
+        search = Search(target, self.price, self.effort.beam, *plan, self.flagged_below)
+        coded, steered = series.run(self._work, context, memory, filters, search, self._unused)
+        self.steered += steered
         self.items.append(coded)
-        self.targets += [search.target] * self.traced
+        if self.traced:
+            self.targets.append((Kind(int(context.tags[: len(Kind)].argmax())), search.target))
         return coded
 
     def side_bits(self) -> float:
         """Return the bits of all that does not go through the networks."""
-        decisions = (item for item in self.items if isinstance(item, Bit))
+        decisions = [item for item in self.items if isinstance(item, Bit)]
+        decisions += [Bit(*flag[:0:-1]) for one in self.items if isinstance(one, Coded) for flag in one.flags]
         return -sum(math.log2(chance / ONE if value else 1 - chance / ONE) for value, chance in decisions)
 
     def payload(self, first: int = 0) -> bytes:
@@ -122,7 +161,7 @@ class Encoder(Coder):
                 if isinstance(item, Bit):
                     range_coder.code_bit(state, buffer, item.probability, item.value)
                 else:
-                    series.write(state, buffer, item.kept, item.mixtures)
+                    series.write(state, buffer, item.flags, item.kept, item.mixtures)
 
         return range_coder.encode(
             write, sum(1 if isinstance(one, Bit) else len(one.kept) for one in self.items)
@@ -137,5 +176,13 @@ class Decoder(Coder):
     def bit(self, value: bool, probability: int) -> int:
         return range_coder.code_bit(*self._coder, probability, 0)
 
-    def row(self, context: Context, memory: Memory, filters: Filters, target: Integers) -> Coded:
-        return series.run(self.model[:2], context, memory, filters, Search(NOTHING, 0.0, 0.0), self._coder)
+    def row(
+        self,
+        context: Context,
+        memory: Memory,
+        filters: Filters,
+        target: Integers,
+        plan: tuple[Floats, Floats] = UNPLANNED,
+    ) -> Coded:
+        search = Search(NOTHING, 0.0, 0.0, *UNPLANNED, self.flagged_below)
+        return series.run(self._work, context, memory, filters, search, self._coder)[0]

@@ -64,6 +64,28 @@ def test_a_flat_block_and_a_burst_of_noise_stay_with_the_networks():
     assert worst_prdn(recording, data) <= 5
 
 
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.integers(1, 700), st.integers(1, 3), st.floats(0.05, 90), st.booleans())
+def test_any_leads_meet_their_prdn_at_either_effort(seed, length, leads, prdn, quick):
+    random = np.random.default_rng(seed)
+    bursts = random.normal(size=(2, length)) * (random.random(length) < random.random() ** 3)
+    rows = random.normal(size=(leads, 2)) @ bursts.cumsum(axis=1) * 2 ** random.uniform(0, 18)
+    rows[:, 0] += 9  # so that none is flat, unless it has one sample
+    recording = Recording(tuple(Channel(f"V{at}", row.astype(int), 100) for at, row in enumerate(rows)))
+    copies = cslearn.decompress(cslearn.compress(recording, "neural", prdn=prdn, quick=quick)).channels
+    for one, copy in zip(recording.channels, copies, strict=True):
+        assert np.linalg.norm(one.samples - copy.samples) <= prdn / 100 * one.samples.std() * length**0.5
+
+
+def test_a_lone_spike_in_a_quiet_stretch_is_not_skipped():
+    channel = synthetic.ecg(10, noise=0)
+    samples = channel.samples.copy()
+    place = int(np.argmin(np.convolve(np.abs(np.diff(samples)), np.ones(60), "valid"))) + 30
+    samples[place] += 150  # enough to be worth its bits at this PRDN
+    data = cslearn.compress(Recording((replace(channel, samples=samples),)), "neural", prdn=5, quick=True)
+    assert abs(cslearn.decompress(data).channels[0].samples[place] - samples[place]) < 50
+
+
 def test_a_ratio_uses_its_bytes_and_beats_wavelet():
     recording = synthetic.recording(synthetic.ecg(20))
     ours, theirs = (cslearn.compress(recording, model, cr=30) for model in ("neural", "wavelet"))

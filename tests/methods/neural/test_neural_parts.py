@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from cslearn import CslearnError
 from cslearn.codecs.registry import load_weights
 from cslearn.methods.beat.symbol_coder import NOTHING
-from cslearn.methods.neural import layers, memory, steps
+from cslearn.methods.neural import guides, layers, memory, skipping, steps
 from cslearn.methods.neural.contexts import Kind, numbers_context, tags_for
+from cslearn.methods.neural.inputs import GUIDES, PAD
 from cslearn.methods.neural.network import NeuralNetwork
 from cslearn.methods.neural.symbol_coder import Decoder, Encoder
 from cslearn.methods.neural.weights import Networks
@@ -46,8 +47,15 @@ def test_companding_is_half_the_inverse_hyperbolic_sine(value):
     assert layers.compand(value) / 256 == pytest.approx(np.arcsinh(2 * value / UNIT) / 2, abs=0.04)
 
 
-def test_no_entry_of_the_companding_table_is_near_a_tie():
-    assert np.abs(layers.COMPAND % 1 - 0.5).min() > 1e-7
+@pytest.mark.parametrize("values", [layers.COMPAND, skipping.CHANCES])
+def test_no_entry_of_a_table_is_near_a_tie(values):
+    assert np.abs(values % 1 - 0.5).min() > 1e-7
+
+
+def test_the_guides_fill_every_input_and_stay_within_their_rows():
+    places = guides.places_for(1)
+    assert len(places) == GUIDES
+    assert 0 <= places.min() <= places.max() < guides.ROWS * (1 + 2 * PAD)
 
 
 @pytest.mark.parametrize("name", ["head.1.weight", "context.0.bias", "decoder.2.weight"])

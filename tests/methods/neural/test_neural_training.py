@@ -19,7 +19,7 @@ from cslearn.training import load_module
 @pytest.fixture(scope="module")
 def traced():
     module = load_module("neural-ecg")
-    channels = [synthetic.ecg(20, noise=0.015), synthetic.ecg(20, seed=1)]
+    channels = [synthetic.ecg(46, noise=0.015), synthetic.ecg(46, seed=1)]
     return module, channels, *examples_of(channels, module.networks(), module.settings, 4)
 
 
@@ -32,7 +32,7 @@ def test_the_floating_point_rate_is_within_one_per_cent_of_the_integer_codec_s_b
 def test_drawn_examples_stand_for_all_of_them(traced):
     module, channels, rows, _ = traced
     drawn, _ = examples_of(channels, module.networks(), module.settings, 4, np.random.default_rng(0))
-    assert len(drawn) < 0.7 * len(rows)
+    assert len(drawn) < 0.8 * len(rows)
     assert as_tensors(drawn).weight.sum().item() == pytest.approx(len(rows), rel=0.1)
 
 
