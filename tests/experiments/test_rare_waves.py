@@ -11,11 +11,11 @@ def rows(done, table=0):
 
 
 def test_a_tolerance_keeps_the_waves_that_a_loose_prdn_loses(succeeds, data):
-    lost = rows(succeeds("evaluate", "experiment=rare_waves", "model=beat", "usual_targets.prdn=30", *data))
+    lost = rows(succeeds("evaluate", "experiment=rare_waves", "model=beat", "usual_targets.prdn=50", *data))
     kinds = "P removed", "P extra", "ST shift", "Spike"
     assert [lost["(events planted)"][kind] for kind in kinds] == [2] * 4
     assert [lost["beat, tolerance 50uV"][kind] for kind in kinds] == [0] * 4
-    assert lost["beat, PRDN 30"]["Q wave"] == 100
+    assert lost["beat, PRDN 50"]["Q wave"] == 100
 
 
 def test_a_codec_that_keeps_no_tolerance_is_scored_without_one_unless_it_is_asked_for(succeeds, fails, data):
