@@ -8,6 +8,7 @@ import synthetic
 
 import cslearn
 from cslearn.codecs.registry import load_weights
+from cslearn.methods.beat.weights import load_networks
 from cslearn.runtime.resources import CONF
 from cslearn.training import load_module
 from cslearn.training.run import build_module
@@ -22,7 +23,10 @@ def fine_tuning(method, weights, *more):
 
 
 @pytest.mark.parametrize("method", quick.TRAINABLE)
-def test_every_method_goes_on_from_its_weights(method, tmp_path):
+def test_every_method_goes_on_from_its_weights(method, tmp_path, monkeypatch):
+    # beat makes its examples with a run's first weights, and two scores compare only on the same examples.
+    fixed = load_networks(load_weights("beat-ecg").tensors)
+    monkeypatch.setattr("cslearn.methods.beat.module.load_networks", lambda _: fixed)
     first = quick.trained(method, tmp_path / "first")
     again = load_module(tmp_path / "first").model_file()
     for name, tensor in first.weights.tensors.items():
