@@ -15,7 +15,6 @@ from cslearn.coding.integer_network import ACTIVATION_BITS
 from cslearn.coding.mixture import LOG_SCALE_LIMIT
 from cslearn.methods.beat.network import mixture_bits
 from cslearn.methods.neural.inputs import CONTEXT_INPUTS, GATE_BITS, HEAD_INPUTS, MIXTURE, OUTPUTS
-from cslearn.methods.neural.known import KNOWN
 from cslearn.methods.neural.layers import LARGEST_ACTIVATION, LARGEST_WEIGHT, WEIGHT_BITS
 from cslearn.methods.neural.symbol_coder import PRICE
 from cslearn.methods.neural.weights import DECODER_INPUTS
@@ -86,11 +85,7 @@ class NeuralNetwork(nn.Module):
             return [len(tensors[f"{name}.{layer}.bias"]) for layer in range(depth - 1)]
 
         network = cls(*map(hidden, ("context", "head", "decoder")))
-        scaled = {
-            name: (values - _half(name)) / 2.0 ** _bits(name)
-            for name, values in tensors.items()
-            if name not in KNOWN
-        }
+        scaled = {name: (values - _half(name)) / 2.0 ** _bits(name) for name, values in tensors.items()}
         network.load_state_dict({name: torch.from_numpy(values) for name, values in scaled.items()})
         return network
 

@@ -25,7 +25,6 @@ from cslearn.methods.neural.bands import Earlier, Grid, LeadBands
 from cslearn.methods.neural.contexts import Kind, numbers_context, tags_for
 from cslearn.methods.neural.fitting import width_unit
 from cslearn.methods.neural.inputs import LEVEL, VALUE
-from cslearn.methods.neural.known import WAVE_BITS, weights_of
 from cslearn.methods.neural.leads import Filters
 from cslearn.methods.neural.memory import Timing
 from cslearn.methods.neural.symbol_coder import Coder
@@ -37,16 +36,12 @@ _UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0))
 
 
 class Beats(NamedTuple):
-    """The prediction `[leads, samples]` in counts, its part due to shapes, and what the templates taught.
-
-    An encoder also has the `templates` that it fitted, `[leads, columns, width]` in counts.
-    """
+    """The prediction `[leads, samples]` in counts, its part due to shapes, and what the templates taught."""
 
     expected: Integers
     varying: Integers
     timing: Timing
     filters: Sequence[Filters]
-    templates: Integers | None
 
 
 def code_rhythm(coder: Coder, rhythm: Rhythm | None, usual: Sequence[int], layout: Layout) -> Beats | None:
@@ -83,7 +78,7 @@ def code_rhythm(coder: Coder, rhythm: Rhythm | None, usual: Sequence[int], layou
             moves = bounded(rounded_shift(design[:, kinds:] @ waves[kinds:], _DESIGN_BITS))
             varying[lead] = bounded(place(moves, starts, layout.length))
         expected[lead] = bounded(place(means[classes], starts, layout.length) + varying[lead])
-    return Beats(expected, varying, Timing.of(starts + _peak(width), classes, rate), filters, wanted)
+    return Beats(expected, varying, Timing.of(starts + _peak(width), classes, rate), filters)
 
 
 def _peak(width: int) -> int:
@@ -152,11 +147,6 @@ def _code_templates(
     (beats, count), filters = shape, [Filters.new(lead) for lead in range(len(usual))]
     templates = [np.zeros((count, width), np.int64) for _ in usual]
     stages = [(Kind.MAIN_TEMPLATE, 0, 1), (Kind.OTHER_TEMPLATES, 1, count)][: min(count, 2)]
-    known = coder.model.known
-    if known and known.rate == round(rate) and coder.bits(wanted is not None and known.suit(wanted), 1):
-        waves, stages = known.cut(width), [(Kind.OTHER_TEMPLATES, 0, count)]
-        for lead, step in enumerate(usual):
-            templates[lead] = _code_known(coder, waves, None if wanted is None else wanted[lead], step, shape)
     for kind, first, last in stages:
         layout, starts = (
             Layout((last - first) * width, rate),
@@ -169,34 +159,17 @@ def _code_templates(
         for lead, step in enumerate(usual):
             target = NOTHING
             if wanted is not None:
-                target = steps.to_steps(
-                    grid.analyse((wanted[lead] - templates[lead])[first:last].ravel()), step
-                )
+                target = steps.to_steps(grid.analyse(wanted[lead, first:last].ravel()), step)
             hints = hints_of(
                 grid, *[np.tile(templates[lead][0], last - first)][: kind == Kind.OTHER_TEMPLATES]
             )
             bands = LeadBands(coder, grid, step, target, hints, earlier, filters[lead])
             rows = bands.code_all(coder)
             earlier, filters[lead] = earlier.joined(grid, rows), bands.filters
-            templates[lead][first:last] += steps.to_counts(grid.synthesise(rows[VALUE]), step).reshape(
+            templates[lead][first:last] = steps.to_counts(grid.synthesise(rows[VALUE]), step).reshape(
                 -1, width
             )
     return templates, filters
-
-
-def _code_known(
-    coder: Coder, waves: Integers, wanted: Integers | None, step: int, shape: tuple[int, ...]
-) -> Integers:
-    """Code each of a lead's templates as a weighted sum of the waves that the model knows."""
-    (beats, count), target = shape, NOTHING
-    if wanted is not None:
-        target = steps.to_steps(weights_of(wanted, waves).ravel(), step)
-    ranks, columns = np.tile(np.arange(len(waves)), count), np.repeat(np.arange(count), len(waves))
-    plain = [(ranks * UNIT, (0,)), ((ranks == 0) * 2 * UNIT, (0, -1)), (columns * UNIT, (0,))]
-    context = numbers_context(tags_for(Kind.TONE, beats=beats), len(ranks), [], plain=plain, classes=ranks)
-    context.sizes[:] = (UNIT << 5) * (1 + 3 * (columns == 0)) // (ranks + 1) ** 2
-    weights = steps.to_counts(coder.numbers(context, target).values, step).reshape(count, -1)
-    return bounded(rounded_shift(weights @ waves, WAVE_BITS))
 
 
 def hints_of(grid: Grid, expected: Integers | None = None, varying: Integers | None = None) -> Integers:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from cslearn.methods.neural.inputs import CONTEXT_INPUTS, HEAD_INPUTS, OUTPUTS
-from cslearn.methods.neural.known import KnownWaves
 from cslearn.methods.neural.layers import Stack, load_stack
 
 DECODER_INPUTS = 96
@@ -18,12 +17,9 @@ class Networks(NamedTuple):
     context: Stack
     head: Stack
     decoder: Stack
-    known: KnownWaves | None
 
     @classmethod
     def load(cls, tensors: Mapping[str, NDArray]) -> "Networks":
         head = load_stack(tensors, "head", HEAD_INPUTS, OUTPUTS)
         context = load_stack(tensors, "context", CONTEXT_INPUTS, int(head.widths[1]))
-        return cls(
-            context, head, load_stack(tensors, "decoder", DECODER_INPUTS, OUTPUTS), KnownWaves.load(tensors)
-        )
+        return cls(context, head, load_stack(tensors, "decoder", DECODER_INPUTS, OUTPUTS))
