@@ -29,6 +29,7 @@ _RESTEP = 2  # indices by which a step must be off for a pass to begin again at 
 _REACH, _RESUMING = 0.4, 0.3  # how far the price's logarithm is asked to move, in a whole pass and in a part
 _FINEST = -24  # indices from the likely step
 _MOST_PASSES = 7
+_NEARLY, _CLOSELY = 0.9, 0.95  # shares of the allowed error
 _LOCAL = np.array([1, 2, 4, 2, 1], np.float32) / 10
 _GAINS = 1.07, 0.98, 0.98, 0.98, 0.98, 0.94  # of a band's errors in the signal, by its level
 
@@ -69,17 +70,17 @@ class _Search:
 
     def best(self) -> Passed | None:
         (step, met), effort = self._steer(), self.encoder.effort
-        if not met or (effort.trials > 1 and len(self.residual.target) < LONG):
-            # A short lead's size is so jumpy that the best of a few more trials is smaller.
+        # A short lead's size is so jumpy that the best of a few more trials is smaller.
+        promising = len(self.residual.target) < LONG or not self._met_to(_CLOSELY)
+        if not met or (effort.trials > 1 and promising):
             span = {"start": step * FINE, "low": 0, "high": HIGHEST, "trials": max(effort.trials, 3)}
             search(self._attempt, self.limit, slope=1.1 * LOG_STEP, tolerance=effort.tolerance, **span)
         if len(self.passed) > 1:
             self.passed.sort(key=lambda one: (len(one.encoder.payload(len(self.encoder.items))), one.error))
         return self.passed[0] if self.passed else None
 
-    @property
-    def _nearly_met(self) -> bool:
-        return any(one.error > 0.9 * self.limit for one in self.passed)
+    def _met_to(self, share: float) -> bool:
+        return any(one.error > share * self.limit for one in self.passed)
 
     def _attempt(self, setting: int) -> float:
         trial = self.encoder.fork()
@@ -129,7 +130,7 @@ class _Search:
             spare = min(self.limit - error, 4 * levers[0] * _squared(step))
             if 0 <= spare < max(effort.tolerance * self.limit, effort.waste * _squared(step)):
                 return step, True
-            if number >= min(effort.trials, 3) and self._nearly_met:
+            if number >= min(effort.trials, 3) and self._met_to(_NEARLY):
                 return step, True
             unplanned = error - total
             if not (total > 0 and abs(unplanned) < aim / 2):
@@ -150,7 +151,7 @@ class _Search:
             first = max((at for at in range(bands.count) if levers[grid.spans[at].start] > needed), default=0)
             del forks[first + 1 :], bands.bands[first:]
             aim *= 1 - (error > self.limit) * 0.001 * number**2
-        return step, self._nearly_met
+        return step, self._met_to(_NEARLY)
 
 
 class _Guess:
