@@ -19,7 +19,7 @@ import cslearn
 from cslearn import Recording
 
 ENCODING, DECODING = 50, 200  # the floors, in times real time
-MOST_TIMES_BEAT = 2
+MOST_TIMES_BEAT, MOST_TIMES_LONG = 2, 3
 
 
 def seconds(work: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -42,6 +42,11 @@ def times_beat(records: Sequence[Recording]) -> float:
     return sum(ours for ours, _ in pairs) / sum(theirs for _, theirs in pairs)
 
 
+def per_sample(records: Sequence[Recording]) -> float:
+    total = sum(seconds(cslearn.compress, one, prdn=5) for one in records)
+    return total / sum(len(channel) for one in records for channel in one.channels)
+
+
 def main() -> int:
     records, slow = recordings("mitdb", "validation", 300), False
     row("Target", "Way", "Times real time", "Times `beat`'s time")
@@ -55,14 +60,16 @@ def main() -> int:
             slow |= records[-1].duration / mine < floor
     short = {
         "MIT-BIH strips": [one.cut(start, 10) for one in records for start in (60, 200)],
-        "LUDB": recordings("ludb", "validation", None)[:3],
+        "LUDB": recordings("ludb", "validation", None)[:10],
         "ECG-ID": recordings("ecgid", "validation", None)[:12:2],
     }
     for name, some in short.items():
         ratio = times_beat(some)
         row("PRDN 5", f"the default codec on {name}", "", f"{ratio:.1f}")
         slow |= ratio > MOST_TIMES_BEAT
-    return int(slow)
+    ratio = per_sample(short["LUDB"]) / per_sample(recordings("mitdb", "validation", None))
+    print(f"\nThe default codec's time per sample, 12-lead strips over 30-minute leads: {ratio:.1f}")
+    return int(slow or ratio > MOST_TIMES_LONG)
 
 
 if __name__ == "__main__":
