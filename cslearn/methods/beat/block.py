@@ -11,12 +11,14 @@ from cslearn.codecs.corrected import checked_bytes
 from cslearn.codecs.tolerance import Bounds
 from cslearn.coding.corrections import Corrections
 from cslearn.coding.integer_network import Network
-from cslearn.methods.beat import exact, lossy, prediction, water_filling
+from cslearn.methods.beat import exact, lossy, prediction, templates, water_filling
 from cslearn.methods.beat.bands import Layout
 from cslearn.methods.beat.fitting import LevelRule
 from cslearn.methods.beat.lossy import Original
 from cslearn.methods.beat.prediction import Prediction
+from cslearn.methods.beat.sharing import Shared
 from cslearn.methods.beat.symbol_coder import SymbolDecoder, SymbolEncoder
+from cslearn.methods.beat.templates import Templates
 from cslearn.transforms.beats import smooth
 from cslearn.transforms.fixed_point import Floats, Integers
 
@@ -32,10 +34,16 @@ _STEP_PER_BOUND, _LEVEL_PER_STEP = 1.55, 0.48  # under corrections; chosen on va
 _FEWEST_BITS_IN_BINS = 0.9  # a sample; below this, bands with corrections are always smaller than bins
 
 
-def decode(networks: Mapping[str, Network], payload: bytes, leads: int, layout: Layout) -> Integers:
+def decode(
+    networks: Mapping[str, Network],
+    payload: bytes,
+    leads: int,
+    layout: Layout,
+    shared: Templates | None = None,
+) -> Integers:
     coder = SymbolDecoder(networks, payload)
     is_exact = coder.bits(0, 1)
-    predicted = prediction.receive(coder, leads, layout)
+    predicted = prediction.receive(coder, leads, layout, shared)
     if is_exact:
         return exact.code_samples(coder, predicted, layout, None, 1)
     return lossy.receive(coder, predicted, layout)
@@ -50,6 +58,7 @@ class BlockEncoder:
     _rest_within_errors: Callable[..., Any] = staticmethod(lossy.within_errors)
     _rest_within_size: Callable[..., tuple[bytes, list[float]]] = staticmethod(lossy.within_size)
     traced = False  # whether the coders keep examples for training
+    shared: Shared | None = None  # the stream's templates
 
     def __init__(self, networks: Any, settings: Mapping[str, Any], original: Original) -> None:
         self.networks, self.settings, self.original = networks, settings, original
@@ -62,9 +71,7 @@ class BlockEncoder:
     def within_bounds(self, bounds: Sequence[Bounds]) -> tuple[bytes, bytes]:
         """Return a payload, and the corrections with which it keeps each lead's bounds."""
         original = self.original
-        pairs = zip(bounds, original.samples, strict=True)
-        steps = [_STEP_PER_BOUND * step_scale(bound, row, self.layout.rate) for bound, row in pairs]
-        options = self._propose(False, lambda *_: _LEVEL_PER_STEP * np.array(steps), self.settings)
+        steps, options = self.predictions_within(bounds)
         tried = [lossy.within_bounds(*option, self.layout, original, bounds, steps) for option in options]
 
         def stored(coder: SymbolEncoder, found: Sequence[Corrections]) -> tuple[bytes, bytes]:
@@ -137,6 +144,22 @@ class BlockEncoder:
         options = self._propose(False, levels_for, self.settings)
         return options[:1] if self._cautions.min() < 1 else options  # with beats, even if that is the larger
 
+    def predictions_within(
+        self, bounds: Sequence[Bounds]
+    ) -> tuple[list[float], list[tuple[SymbolEncoder, Prediction]]]:
+        """Return each lead's likely step for these bounds, and the predictions worth trying."""
+        pairs = zip(bounds, self.original.samples, strict=True)
+        steps = [_STEP_PER_BOUND * step_scale(bound, row, self.layout.rate) for bound, row in pairs]
+        return steps, self._propose(False, lambda *_: _LEVEL_PER_STEP * np.array(steps), self.settings)
+
+    def share(self, predicted: Prediction, shortest: int) -> Shared | None:
+        """Return a prediction's templates for blocks of at least `shortest` samples, if it has any that fit."""
+        if predicted.beats is None or predicted.beats.templates.rows[0].size > shortest:
+            return None
+        layout, leads = Layout(shortest, self.layout.rate), len(predicted.total)
+        setup = templates.to_setup(self.networks, predicted.beats.templates, predicted.step_indices, layout)
+        return Shared(setup, templates.from_setup(self.networks, setup, leads, layout), predicted.before)
+
     @cached_property
     def _cautions(self) -> Floats:
         return np.array([_caution(row, self.layout.rate) for row in self.original.samples])
@@ -171,7 +194,9 @@ class BlockEncoder:
     def _options(self, is_exact: bool, levels_for: LevelRule, settings: Mapping[str, Any]) -> list[Any]:
         coder = SymbolEncoder(self.networks, self.traced)
         coder.bits(is_exact, 1)
-        return prediction.propose(coder, self.original.samples, self.layout, levels_for, settings, is_exact)
+        return prediction.propose(
+            coder, self.original.samples, self.layout, levels_for, settings, is_exact, self.shared
+        )
 
 
 def _size(parts: tuple[bytes, bytes]) -> int:

@@ -15,7 +15,7 @@ from cslearn.codecs.target import Target
 from cslearn.coding.container import Stream
 from cslearn.coding.integer_network import Network
 from cslearn.coding.metadata import ChannelInfo
-from cslearn.methods.beat import block, choice, counts
+from cslearn.methods.beat import block, choice, counts, templates
 from cslearn.methods.beat.bands import Layout
 from cslearn.methods.beat.group import MOST_BLOCK_SAMPLES, Group
 from cslearn.methods.beat.rhythm import MOST_CLASSES, MOST_SHAPES
@@ -71,7 +71,11 @@ class BeatCodec(Codec):
     ) -> NDArray:
         leads = checked(len(channels), _MOST_TOGETHER)
         checked(leads * length, MOST_BLOCK_SAMPLES)
-        rows = block.decode(self.networks, payload, leads, Layout(length, channels[0].rate))
+        layout = Layout(length, channels[0].rate)
+        if setup.startswith(templates.SHARED):
+            shared = templates.from_setup(self.networks, setup, leads, layout)
+            return block.decode(self.networks, payload, leads, layout, shared)
+        rows = block.decode(self.networks, payload, leads, layout)
         for row, used in zip(rows, counts.from_setup(setup, leads) if setup else [], strict=False):
             row[:] = used.samples(row)
         return rows

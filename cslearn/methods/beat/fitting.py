@@ -22,7 +22,7 @@ LOWEST_RATE = 20  # Hz
 # These were chosen on validation records.
 _BEFORE, _AFTER = 0.6, 0.9  # a template's reach around its beat, in usual intervals
 _LONGEST_INTERVAL = 1.1  # seconds; slower hearts rest rather than take longer over a beat
-_ALIGNMENT_SECONDS = 0.05
+ALIGNMENT_SECONDS = 0.05
 _GRAIN = 3.0  # the error that moving a beat by one grain makes
 _ITERATIONS = 3
 _FREEDOMS_A_SECOND = 90
@@ -68,6 +68,10 @@ class BeatFit:
         """
         return _PER_TEMPLATE + _PER_BEAT * len(self.starts) / len(self.signal)
 
+    @property
+    def kinds(self) -> int:
+        return self.classes.max() + 1
+
     def residual(self) -> Floats:
         return self.signal - self._place(self.design @ self.templates)
 
@@ -97,7 +101,7 @@ class BeatFit:
         left = self._cut(self.whitener.filter(self.whitener.mix(residual)), width)
         beats: Floats = np.ascontiguousarray((left + self.design @ templates).transpose(1, 0, 2))
         freedoms = min(_FREEDOMS_A_SECOND / self.rate, 0.4) * width * mixes**0.5
-        reach, starts = max(int(_ALIGNMENT_SECONDS * self.rate), 2), self.starts
+        reach, starts = max(int(ALIGNMENT_SECONDS * self.rate), 2), self.starts
         means = grouping.class_means(beats, self.classes, self.trust)
         for turn in range(3 if most_classes else 1):
             if turn == 1:
@@ -126,7 +130,7 @@ class BeatFit:
         return True
 
     def _design(self) -> Floats:
-        members = self.classes[:, None] == np.arange(self.classes.max() + 1)
+        members = self.classes[:, None] == np.arange(self.kinds)
         return np.hstack([members, self.shapes], dtype=np.float32)
 
     def _fit_templates(self, design: Floats) -> Floats:
@@ -160,10 +164,18 @@ class BeatFit:
         return self.templates
 
     def _fit_shapes(self) -> None:
-        """Solve for all beats' shape weights at once, then make the shapes orthonormal and uncorrelated."""
-        kinds = self.classes.max() + 1
+        """Solve for the shape weights, then make the shapes orthonormal and uncorrelated."""
         if not self.shapes.size:
             return
+        weights, gram = self._fit_weights()
+        energies, axes = np.linalg.eigh(gram)
+        weights = weights @ (axes * np.sqrt(energies.clip(0)))
+        axes = np.linalg.eigh((weights.T * self.trust) @ weights)[1][:, ::-1]
+        self.shapes = (weights @ axes).astype(np.float32)
+
+    def _fit_weights(self) -> tuple[Floats, Floats]:
+        """Return all beats' shape weights, solved for at once, and the whitened shapes' Gram matrix."""
+        kinds = self.kinds
         shapes = self.whitener.filter(self.whitener.mix(self.templates[:, kinds:]))
         gram = np.einsum("mks,mls->kl", shapes, shapes).astype(float) + 1e-6 * np.eye(shapes.shape[1])
         prior = (self.ridge / (np.square(self.shapes).mean(axis=0) + 1e-3)).astype(np.float32)
@@ -180,11 +192,7 @@ class BeatFit:
             back(misses) - self.shapes * prior,
         )
         self.design = np.hstack([self.design[:, :kinds], weights])
-        energies, axes = np.linalg.eigh(gram)
-        weights = weights @ (axes * np.sqrt(energies.clip(0)))
-        self.shapes = (weights @ np.linalg.eigh((weights.T * self.trust) @ weights)[1][:, ::-1]).astype(
-            np.float32
-        )
+        return weights, gram
 
     def _place(self, waves: Floats) -> Floats:
         return place(waves, self.starts, self.length)

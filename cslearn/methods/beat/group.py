@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,14 +20,18 @@ from cslearn.methods.beat import water_filling
 from cslearn.methods.beat.block import BlockEncoder
 from cslearn.methods.beat.counts import counts_of, to_setup
 from cslearn.methods.beat.lossy import Original
+from cslearn.methods.beat.prediction import Prediction
+from cslearn.methods.beat.sharing import Shared
 from cslearn.recording import Channel
 from cslearn.runtime.parallel import thread_map
+from cslearn.transforms.fixed_point import Integers
 
 Result = TypeVar("Result")
 
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _LOSSY_BLOCK, _EXACT_BLOCK = 2**20, 2**17
 _LONGEST_RIVALLED = 2**12  # samples; on more, `wavelet` with corrections costs time and does not win
+_STRETCHES = 16
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
@@ -51,6 +56,7 @@ class Group:
 
     block_encoder = BlockEncoder
     lossy_block = _LOSSY_BLOCK
+    fewest_sharing = 3  # blocks; fewer are better off with templates of their own
 
     def __init__(
         self,
@@ -75,6 +81,7 @@ class Group:
         self.starts = range(0, len(first), self.block_length)
         self.counts = [counts_of(channel) for channel in self.channels] if self.lossless else []
         self.setup = to_setup(self.counts)
+        self._shared: Shared | None = None
 
     def aiming_at(self, target: Target) -> "Group":
         channels = dict(zip(self.indices, self.channels, strict=True))
@@ -87,6 +94,7 @@ class Group:
         if self.lossless:
             return self._streams(self._each_block(lambda _, encoder: encoder.exactly(1)))
         bounds = [self.target.bounds(channel) for channel in self.channels]
+        self._share(lambda encoder, _: encoder.predictions_within(bounds)[1][0][1])
         results = self._each_block(lambda _, encoder: encoder.within_bounds(bounds))
         (stream,) = self._streams([payload for payload, _ in results])
         return [with_corrections(stream, bounds, [corrections for _, corrections in results])]
@@ -149,7 +157,32 @@ class Group:
                 level = water_filling.total(curves).level_for_error(limits[lead])
                 shares[:, lead] = [curve.error_at(level) + 1e-9 for curve in curves]
         shares = shares / shares.sum(axis=0) * limits
+        self._share(lambda encoder, part: encoder.predictions([part * limit for limit in limits])[0][1])
         return self._streams(self._each_block(lambda at, encoder: encoder.within_errors(shares[at].tolist())))
+
+    def _share(self, predict: Callable[[BlockEncoder, float], Prediction]) -> None:
+        """Fit templates for all blocks to stretches from throughout the recording, if blocks are short.
+
+        `predict` is told the share of the recording that it sees.
+        """
+        length, longest = len(self.channels[0]), min(_LOSSY_BLOCK, MOST_BLOCK_SAMPLES // len(self.channels))
+        if len(self.starts) < self.fewest_sharing or self.block_length > longest // 2:
+            return
+        size = min(length, longest) // _STRETCHES
+        firsts = np.linspace(0, length - size, _STRETCHES).astype(int)
+        stretches = [self._samples(first, first + size) for first in firsts]
+        for earlier, stretch in pairwise(stretches):  # a jump would pass for a beat
+            stretch += earlier[:, -1:] - stretch[:, :1]
+        samples = np.hstack(stretches)
+        encoder = self.block_encoder(
+            self.networks,
+            self.codec.settings,
+            Original(samples, np.ones(samples.shape, np.bool_), self.infos),
+        )
+        self._shared = encoder.share(predict(encoder, samples.shape[1] / length), length - self.starts[-1])
+
+    def _samples(self, start: int, stop: int) -> Integers:
+        return np.array([channel.filled(start, stop) for channel in self.channels], np.int64)
 
     def _curves(self, gains: NDArray) -> list[list[water_filling.Curves]]:
         def of_block(_: int, encoder: BlockEncoder) -> list[water_filling.Curves]:
@@ -172,15 +205,18 @@ class Group:
     def _each_block(self, work: Callable[[int, BlockEncoder], Result]) -> list[Result]:
         def run(number: int) -> Result:
             start, stop = self.starts[number], self.starts[number] + self.block_length
-            samples = np.array([channel.filled(start, stop) for channel in self.channels], np.int64)
+            samples = self._samples(start, stop)
             for row, used in zip(samples, self.counts if self.setup else [], strict=False):
                 row[:] = used.ranks(row)
             present = np.array([~channel.missing[start:stop] for channel in self.channels])
-            original = Original(samples, present, self.infos)
-            return work(number, self.block_encoder(self.networks, self.codec.settings, original))
+            encoder = self.block_encoder(
+                self.networks, self.codec.settings, Original(samples, present, self.infos)
+            )
+            encoder.shared = self._shared
+            return work(number, encoder)
 
         return thread_map(run, range(len(self.starts)))
 
     def _streams(self, blocks: Sequence[bytes]) -> list[Stream]:
-        codec = self.codec
-        return [Stream(codec.method, codec.fingerprint, self.indices, self.block_length, self.setup, blocks)]
+        codec, setup = self.codec, self._shared.setup if self._shared else self.setup
+        return [Stream(codec.method, codec.fingerprint, self.indices, self.block_length, setup, blocks)]

@@ -10,13 +10,16 @@ from cslearn.methods.beat import water_filling
 from cslearn.methods.beat.bands import Layout
 from cslearn.methods.beat.fitting import BeatFit, ExactFit, LevelRule, LossyFit
 from cslearn.methods.beat.rhythm import Beats, Rhythm, code_rhythm
+from cslearn.methods.beat.sharing import Shared, SharedFit
 from cslearn.methods.beat.symbol_coder import Rehearsal, SymbolCoder, SymbolDecoder, SymbolEncoder, checked
+from cslearn.methods.beat.templates import Templates
 from cslearn.methods.beat.tones import Tone, code_tones, find_tones, refitted
 from cslearn.transforms.fixed_point import COARSEST, UNIT, Floats, Integers, bounded, index_of_step
 
 _STEP_INDEX_GRAIN = 64  # tones and templates need their step only roughly
 # Shares of the bits that beats are guessed to leave. Only between the first two is a trial worth its time.
 _CLEAR_WIN, _CLEAR_LOSS, _EXACT_TIE = 0.85, 1.03, 1.015
+MODE = 0
 _SPARSE = 0.25  # bits a sample; lone coefficients cost far more than is guessed
 _MANY_LEADS, _MOST_LEFT = 16, 0.7  # more leads are seldom ECG, so their beats must explain this much
 
@@ -24,13 +27,15 @@ _MANY_LEADS, _MOST_LEFT = 16, 0.7  # more leads are seldom ECG, so their beats m
 class Prediction(NamedTuple):
     """`total` is `[leads, samples]` in counts. `step_indices` are the steps that it was coded with.
 
-    At the encoder, `simpler` codes the same beats with ever fewer shapes, each time that one is asked for.
+    At the encoder, `simpler` codes the same beats with ever fewer shapes, each time that one is asked for,
+    and `before` counts a template's samples before its beat.
     """
 
     step_indices: Sequence[int]
     total: Integers
     beats: Beats | None
     simpler: Iterable[tuple[SymbolEncoder, "Prediction"]] = ()
+    before: int = 0
 
 
 class Fitted(NamedTuple):
@@ -42,9 +47,9 @@ class Fitted(NamedTuple):
     fit: BeatFit | None
 
 
-def receive(coder: SymbolDecoder, leads: int, layout: Layout) -> Prediction:
+def receive(coder: SymbolDecoder, leads: int, layout: Layout, shared: Templates | None) -> Prediction:
     step_indices, tones = _code_tones(coder, [0] * leads, [], layout)
-    return _combined(step_indices, tones, code_rhythm(coder, None, step_indices, layout))
+    return _combined(step_indices, tones, code_rhythm(coder, None, step_indices, layout, shared))
 
 
 def propose(
@@ -54,6 +59,7 @@ def propose(
     levels_for: LevelRule,
     settings: Mapping[str, Any],
     exact: bool,
+    shared: Shared | None,
 ) -> list[tuple[SymbolEncoder, Prediction]]:
     """Return the predictions worth trying, each with a coder that holds it: with beats, without, or both.
 
@@ -68,16 +74,29 @@ def propose(
 
     def coded(rhythm: Rhythm | None, simpler: Iterable[Any] = ()) -> tuple[SymbolEncoder, Prediction]:
         fork = coder.fork()
-        predicted = _combined(step_indices, hum, code_rhythm(fork, rhythm, step_indices, layout))
-        return fork, predicted._replace(simpler=simpler)
+        beats = code_rhythm(fork, rhythm, step_indices, layout, shared.templates if shared else None)
+        return fork, _combined(step_indices, hum, beats)._replace(
+            simpler=simpler, before=fit.before if fit else 0
+        )
 
-    bare, fit = coded(None), fitted.fit
+    fit = fitted.fit
+    bare = coded(None)
     if fit is None or fitted.rhythm is None:
         return [bare]
     shapes = fitted.rhythm.shapes.shape[1]
     fewer = sorted({shapes // 4, 0} - {shapes}, reverse=True)
     best = coded(fitted.rhythm, (coded(fit.rhythm(count)) for count in fewer))
     share = _guessed_share(fitted, len(best[0].payload()), len(bare[0].payload()), layout)
+    if shared and not exact:
+        other = SharedFit(fit, shared)
+        carried = coded(other.rhythm(), best[1].simpler)
+        oshare = _guessed_share(
+            fitted._replace(fit=other), len(carried[0].payload()), len(bare[0].payload()), layout
+        )
+        if MODE == 0:
+            return [carried, best]
+        if MODE == 1 or oshare < share * MODE:
+            best, share = carried, oshare
     if exact:
         return [best if share < _EXACT_TIE else bare]
     if share < _CLEAR_WIN:

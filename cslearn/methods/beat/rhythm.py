@@ -13,11 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cslearn.coding.integer_network import Guide
-from cslearn.methods.beat.band_coder import BandCoder, Lead
-from cslearn.methods.beat.band_table import VALUES
 from cslearn.methods.beat.bands import Layout, sizes
 from cslearn.methods.beat.placing import SUBSAMPLE_BITS, SUBSAMPLES, place_exactly
-from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolDecoder, SymbolEncoder, checked
+from cslearn.methods.beat.symbol_coder import NOTHING, Context, SymbolDecoder, SymbolEncoder
+from cslearn.methods.beat.templates import (
+    MOST_CLASSES,
+    MOST_SHAPES,
+    MOST_WIDTH,
+    Templates,
+    code_sizes,
+    code_templates,
+)
 from cslearn.methods.beat.weights import BEATS
 from cslearn.transforms.fixed_point import (
     FRACTION,
@@ -26,11 +32,11 @@ from cslearn.transforms.fixed_point import (
     Integers,
     bounded,
     shifted,
-    to_counts,
 )
 
-MOST_CLASSES, MOST_SHAPES = 31, 31
-MOST_WIDTH, MOST_GRAIN = 8191, 255
+__all__ = ["MOST_CLASSES", "MOST_SHAPES", "MOST_WIDTH", "Beats", "Rhythm", "code_rhythm"]
+
+MOST_GRAIN = 255
 MOST_OVERLAP = 16  # how many times the beats may cover the block, which bounds a decoder's work
 _DESIGN_BITS = 14
 _LARGEST_WEIGHT = 1 << 22  # so that a column's norm fits 64 bits
@@ -42,7 +48,7 @@ class Rhythm:
     """What the encoder wants to send. Beats are `width` samples long, and start at multiples of `grain`.
 
     `shapes` is `[beats, shapes]` in steps. `templates` fits `[leads, columns, width]` in counts to
-    the decoded design matrix `[beats, columns]`.
+    the decoded design matrix `[beats, columns]`. If `shared`, they build on the stream's.
     """
 
     starts: Integers
@@ -51,6 +57,7 @@ class Rhythm:
     width: int
     grain: int
     templates: Callable[[Floats], Floats]
+    shared: bool = False
 
 
 class Beats(NamedTuple):
@@ -59,29 +66,35 @@ class Beats(NamedTuple):
     expected: Integers
     varying: Integers
     since: Integers
+    templates: Templates
 
 
 _UNKNOWN = Rhythm(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros((0, 0)), 0, 1, np.asarray)
 
 
 def code_rhythm(
-    coder: SymbolEncoder | SymbolDecoder, rhythm: Rhythm | None, step_indices: Sequence[int], layout: Layout
+    coder: SymbolEncoder | SymbolDecoder,
+    rhythm: Rhythm | None,
+    step_indices: Sequence[int],
+    layout: Layout,
+    shared: Templates | None = None,
 ) -> Beats | None:
-    """Code the beats, if there are any. A decoder passes None."""
+    """Code the beats, if there are any. A decoder passes None. `shared` are the stream's templates."""
     if not coder.bits(rhythm is not None, 1):
         return None
     sent = rhythm or _UNKNOWN
-    width = max(coder.number(sent.width, MOST_WIDTH), 1)
+    base = shared if shared and coder.bits(sent.shared, 1) else None
+    width = base.rows.shape[2] if base else max(coder.number(sent.width, MOST_WIDTH), 1)
     count = 2 + coder.number(len(sent.starts) - 2, min(MOST_OVERLAP * layout.length // width, layout.length))
-    kinds = 1 + coder.symbol(sent.classes.max(), "classes", MOST_CLASSES - 1)
-    # Templates in a short block would cost a decoder more than the block itself.
-    most = max(2 * layout.length // width, 1)
-    shape_count = checked(kinds + coder.symbol(sent.shapes.shape[1], "shapes", MOST_SHAPES), most) - kinds
+    if base:
+        kinds, size = base.kinds, len(base.norms)
+    else:
+        kinds, size = code_sizes(coder, sent.classes.max() + 1, sent.shapes.shape[1], width, layout.length)
     classes = coder.classes(sent.classes if rhythm else np.zeros(count, np.int64), kinds - 1)
     starts, intervals = _code_starts(coder, rhythm, classes, layout.length, width)
     shapes: list[Integers] = []
     errors: list[Integers] = []
-    for number in range(shape_count):
+    for number in range(size - kinds):
         regressors = [intervals, shifted(intervals, -1), shifted(intervals, 1)]
         regressors += [shifted(shape, lag) for shape in shapes[:3] for lag in (1, -1)]
         guides = partial(_shape_guides, errors[:], intervals, classes)
@@ -93,13 +106,15 @@ def code_rhythm(
         errors.append(decoded.errors)
     columns = [*((classes == kind) * UNIT for kind in range(kinds)), *shapes]
     # With unit columns, an error in any template costs what it would in the signal itself.
-    design = np.array([(column << _DESIGN_BITS) // (math.isqrt(column @ column) + 1) for column in columns]).T
-    wanted = rhythm.templates(design / 2**_DESIGN_BITS) if rhythm else None
+    norms = np.array([math.isqrt(column @ column) + 1 for column in columns])
+    design = (np.array(columns).T << _DESIGN_BITS) // norms
+    known = base.scaled_to(norms) if base else 0
+    wanted = rhythm.templates(design / 2**_DESIGN_BITS) - known / UNIT if rhythm else None
+    rows = code_templates(coder, wanted, step_indices, size, width, layout.rate)
+    rows = bounded(rows + known) if base else rows
     members, weights = design[:, :kinds].copy(), design[:, kinds:].copy()
     expected, varying = np.empty((2, len(step_indices), layout.length), np.int64)
-    for lead, templates in enumerate(
-        _code_templates(coder, wanted, step_indices, len(columns), width, layout.rate)
-    ):
+    for lead, templates in enumerate(rows):
         varying[lead] = bounded(
             place_exactly(weights, templates[kinds:], _DESIGN_BITS, starts, layout.length)
         )
@@ -108,7 +123,7 @@ def code_rhythm(
     # Neighbouring beats overlap, so a beat's own stretch begins some way into its template.
     begins = np.clip(np.append(0, (starts >> SUBSAMPLE_BITS) + width // 8), 0, layout.length)
     since = np.arange(layout.length) - np.repeat(begins, np.diff(begins, append=layout.length))
-    return Beats(expected, varying, since)
+    return Beats(expected, varying, since, Templates(kinds, norms, rows))
 
 
 def _code_starts(
@@ -129,28 +144,6 @@ def _code_starts(
     gaps = np.clip((coder.series(context, gaps - usual << FRACTION).values >> FRACTION) + usual, 0, farthest)
     starts = np.cumsum(np.append(max(-farthest, min(first, farthest)), gaps)) * grain
     return starts, np.append(0, np.minimum((gaps - usual) * 16 * UNIT // max(usual, 1), 12 * UNIT))
-
-
-def _code_templates(
-    coder: SymbolEncoder | SymbolDecoder,
-    wanted: Floats | None,
-    step_indices: Sequence[int],
-    count: int,
-    width: int,
-    rate: float,
-) -> list[Integers]:
-    """Code each lead's templates end to end, as one short signal."""
-    layout = Layout(count * width, rate, np.arange(count * width) % width, templates=True)
-    bands, templates = BandCoder(layout, len(step_indices), False), []
-    for number, step_index in enumerate(step_indices):
-        lead = Lead(bands, number, None if wanted is None else np.rint(wanted[number].ravel() * UNIT), ())
-        if isinstance(coder, SymbolDecoder):
-            lead.read(coder, step_index)
-        else:
-            lead.quantise(step_index)
-            lead.write(coder)
-        templates.append(to_counts(lead.merged(VALUES), step_index).reshape(count, width))
-    return templates
 
 
 def _class_guides(classes: Integers) -> list[Guide]:
