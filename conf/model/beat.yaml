@@ -10,17 +10,18 @@ tones: 4     # steady tones, such as mains hum
 leads: 64    # channels coded together; 1 codes each alone
 block_seconds: 0.0  # shorter blocks lose less to damage and cost more; 0 leaves it to the codec
 
-hidden: [64, 32]  # units in the networks' two layers; the shipped [32, 16] are faster
+hidden: [64, 32]  # units in the networks' two layers
+exact_hidden: null  # fewer for the lossless network, which runs at every sample; the shipped have [32, 32]
 skip: 0.0      # a band's network rests for as many values as are expected to hold this many other than 0
 excerpts: 64   # stretches of the records that are altered and coded to make the examples
 seconds: 600.0  # of an excerpt, at most
 also: []       # further data sets for a fifth of the excerpts, such as [ptbdb, bidmc]
 noise: null    # a folder of noise recordings to add to some excerpts, such as nstdb
-beatless: 0.0  # share of the excerpts that are mixed noise instead, which prepares a model for EEG
+beatless: 0.0  # share of the excerpts that are mixed noise instead, to prepare for lossless EEG
 learning_rate: 0.006
 batch_size: 1024
 steps: 500  # batches an epoch
 epochs: 10
 
-training_only: [hidden, skip, excerpts, seconds, also, noise, beatless]
+training_only: [hidden, exact_hidden, skip, excerpts, seconds, also, noise, beatless]
 fine_tuning: {learning_rate: 0.002, excerpts: 32, epochs: 5}  # the defaults under weights=

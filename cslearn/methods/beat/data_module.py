@@ -17,7 +17,7 @@ from tqdm import tqdm
 from cslearn.coding.integer_network import INPUT_BITS, Network
 from cslearn.data.batches import Batches, SharedData
 from cslearn.data.sets import DataSet, Record
-from cslearn.methods.beat.examples import EXAMPLE, examples_of
+from cslearn.methods.beat.examples import EXAMPLE, exact_examples_of, examples_of
 from cslearn.methods.beat.excerpts import beatless, draw, load_noises
 from cslearn.methods.beat.weights import NAMES
 from cslearn.recording import Channel
@@ -95,9 +95,9 @@ class BeatData(SharedData):
             pool = others if others and random.random() < _ALSO_SHARE else records
             record, seconds = pool[int(random.integers(len(pool)))], self.settings["seconds"]
             channels = draw(record, seconds, noises, random)
-            if number and random.random() < self.settings.get("beatless", 0):
-                channels = beatless(seconds, random)
             progress.update()
+            if number and random.random() < self.settings.get("beatless", 0):
+                return exact_examples_of(beatless(seconds, random), self.networks, self.settings, random)
             if not len(channels[0]):
                 return {}
             return examples_of(channels, self.networks, self.settings, random, always_exact=number == 0)

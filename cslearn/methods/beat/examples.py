@@ -38,14 +38,11 @@ def examples_of(
     always_exact: bool,
 ) -> dict[str, NDArray]:
     """Code an excerpt at a random PRDN, and some exactly too. Return examples for each network."""
-    samples = np.array([channel.samples for channel in channels], np.int64)
-    original = Original(samples, np.ones(samples.shape, np.bool_), [ChannelInfo.of(one) for one in channels])
-    encoder, prdn = BlockEncoder(networks, settings, original), np.exp(random.uniform(*np.log(_PRDNS)))
-    encoder.traced = True
+    encoder, prdn = _encoder(channels, networks, settings), np.exp(random.uniform(*np.log(_PRDNS)))
     found: dict[str, list[NDArray]] = {name: [np.zeros(0, EXAMPLE)] for name in networks}
 
     coder, prediction = encoder.predictions([allowed_error(channel, prdn) for channel in channels])[0]
-    for lead in residuals(prediction, encoder.layout, samples):
+    for lead in residuals(prediction, encoder.layout, encoder.original.samples):
         lead.quantise(lead.usual)
         lead.code(coder)
         for number in range(len(lead.bands.series)):
@@ -53,8 +50,7 @@ def examples_of(
             found[POSTFILTER].append(_packed(inputs, misses[:, None] / UNIT, 1.0))
     coders = [coder]
     if random.random() < _EXACT_SHARE or always_exact:
-        largest = 0 if random.random() < _LOSSLESS_SHARE else int(_LARGEST_ERROR ** random.random())
-        coders.append(encoder.exact_coders(2 * largest + 1)[0])
+        coders.append(_exact_coder(encoder, random))
     for coder in coders:
         for name, examples in _series_examples(coder, random):
             found[name].append(examples)
@@ -62,6 +58,33 @@ def examples_of(
     return {
         name: rows[random.permutation(len(rows))[: _MOST_EXAMPLES[name]]] for name, rows in joined.items()
     }
+
+
+def exact_examples_of(
+    channels: Sequence[Channel],
+    networks: Mapping[str, Network],
+    settings: Mapping[str, Any],
+    random: np.random.Generator,
+) -> dict[str, NDArray]:
+    """Return examples for the network of samples alone."""
+    found = _series_examples(_exact_coder(_encoder(channels, networks, settings), random), random)
+    rows = np.concatenate([np.zeros(0, EXAMPLE), *(part for name, part in found if name == SAMPLES)])
+    return {SAMPLES: rows[random.permutation(len(rows))[: _MOST_EXAMPLES[SAMPLES]]]}
+
+
+def _encoder(
+    channels: Sequence[Channel], networks: Mapping[str, Network], settings: Mapping[str, Any]
+) -> BlockEncoder:
+    samples = np.array([channel.samples for channel in channels], np.int64)
+    original = Original(samples, np.ones(samples.shape, np.bool_), [ChannelInfo.of(one) for one in channels])
+    encoder = BlockEncoder(networks, settings, original)
+    encoder.traced = True
+    return encoder
+
+
+def _exact_coder(encoder: BlockEncoder, random: np.random.Generator) -> SymbolEncoder:
+    largest = 0 if random.random() < _LOSSLESS_SHARE else int(_LARGEST_ERROR ** random.random())
+    return encoder.exact_coders(2 * largest + 1)[0]
 
 
 def _series_examples(coder: SymbolEncoder, random: np.random.Generator) -> Iterator[tuple[str, NDArray]]:

@@ -1,7 +1,8 @@
 """Training the four networks of `beat` side by side, and rounding them to the codec's integers."""
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -19,7 +20,7 @@ from cslearn.data.tensors import as_recording
 from cslearn.methods.beat.codec import LIMITS, check_settings
 from cslearn.methods.beat.data_module import Batch, BeatData, batch_from
 from cslearn.methods.beat.network import Perceptrons, mixture_bits
-from cslearn.methods.beat.weights import NAMES, SKIP, hidden_widths, load_networks
+from cslearn.methods.beat.weights import BANDS, NAMES, SAMPLES, SKIP, hidden_widths, load_networks
 from cslearn.runtime.errors import CslearnError
 from cslearn.training.gradient import GradientDescentModule
 
@@ -44,16 +45,38 @@ class BeatModule(GradientDescentModule):
             if not 0 < settings[key] < math.inf:
                 raise CslearnError(f"model.{key} must be positive, not {settings[key]}.")
         self.hidden, self.skip = list(settings.get("hidden", _FIRST_HIDDEN)), settings.get("skip", 0)
-        if self.hidden not in _HIDDEN:
-            raise CslearnError(f"model.hidden is [32 or 64, a multiple of 16 up to 64], not {self.hidden}.")
+        self.exact_hidden = list(settings.get("exact_hidden") or self.hidden)
+        for key, widths in (("hidden", self.hidden), ("exact_hidden", self.exact_hidden)):
+            if widths not in _HIDDEN:
+                raise CslearnError(f"model.{key} is [32 or 64, a multiple of 16 up to 64], not {widths}.")
+        if any(map(operator.gt, self.exact_hidden, self.hidden)):
+            raise CslearnError(f"model.exact_hidden may not be wider than model.hidden, {self.hidden}.")
         for key in ("skip", "beatless"):
             if not 0 <= settings.get(key, 0) < 1:
                 raise CslearnError(f"model.{key} runs from 0 to below 1, not {settings[key]}.")
-        widths = integer_network.INPUTS, *self.hidden, integer_network.OUTPUTS
-        self.networks = Perceptrons(len(NAMES), widths, integer_network.LARGEST_ACTIVATION)
+        self.networks = Perceptrons(len(NAMES), self._widths(BANDS), integer_network.LARGEST_ACTIVATION)
         with torch.no_grad():
             self.networks.biases[-1][:, 0, 3:] = torch.tensor(_FIRST_SCALES)
+        self._constrain()
         self._sums = torch.zeros(2, len(NAMES))
+
+    def _widths(self, name: str) -> tuple[int, ...]:
+        hidden = self.exact_hidden if name == SAMPLES else self.hidden
+        return integer_network.INPUTS, *hidden, integer_network.OUTPUTS
+
+    def _layers(self) -> Iterator[tuple[str, int, Tensor, Tensor]]:
+        """Give each network's layers, as the parts of the parameters that it uses."""
+        for (number, name), layer in product(enumerate(NAMES), range(len(self.networks.weights))):
+            inputs, outputs = self._widths(name)[layer : layer + 2]
+            weights, biases = self.networks.weights[layer].data, self.networks.biases[layer].data
+            yield name, layer, weights[number, :inputs, :outputs], biases[number, 0, :outputs]
+
+    def _constrain(self) -> None:
+        """Keep the weights within the codec's integers, and silence the units that the exact path lacks."""
+        for parameter in self.parameters():
+            parameter.data.clamp_(-integer_network.LARGEST_WEIGHT, integer_network.LARGEST_WEIGHT)
+        for layer, width in enumerate(self.exact_hidden, 1):
+            self.networks.weights[layer].data[NAMES.index(SAMPLES), width:] = 0
 
     def data_module(self, data: DataSet, batch_size: int, seed: int) -> BeatData:
         if not isinstance(batch_size, int) or batch_size < 1:
@@ -63,36 +86,31 @@ class BeatModule(GradientDescentModule):
 
     def model_file(self) -> ModelFile:
         tensors = {}
-        for layer, (weights, biases) in enumerate(
-            zip(self.networks.weights, self.networks.biases, strict=True)
-        ):
+        for name, layer, weight, bias in self._layers():
             bits, half = _bias_format(layer)
-            for name, weight, bias in zip(NAMES, weights, biases, strict=True):
-                tensors[f"{name}.{layer}.weight"] = _fixed(weight.T, integer_network.WEIGHT_BITS).astype(
-                    np.int16
-                )
-                tensors[f"{name}.{layer}.bias"] = (_fixed(bias[0], bits) + half).astype(np.int32)
+            tensors[f"{name}.{layer}.weight"] = _fixed(weight.T, integer_network.WEIGHT_BITS).astype(np.int16)
+            tensors[f"{name}.{layer}.bias"] = (_fixed(bias, bits) + half).astype(np.int32)
         config = {key: self.settings[key] for key in ("name", *LIMITS)}
         if self.skip:
             tensors[SKIP], config["skip"] = np.array([self.skip * 2**MASS_BITS], np.int32), self.skip
         if self.hidden != list(_FIRST_HIDDEN):
             config["hidden"] = self.hidden
+        if self.exact_hidden != self.hidden:
+            config["exact_hidden"] = self.exact_hidden
         return ModelFile(config, tensors)
 
     def load_weights(self, weights: ModelFile) -> None:
         load_networks(weights.tensors)  # checks their shapes
-        if (hidden := hidden_widths(weights.tensors)) != self.hidden:
-            raise CslearnError(f"These weights have model.hidden={hidden}, not {self.hidden}.")
-        for layer, (own_weights, own_biases) in enumerate(
-            zip(self.networks.weights, self.networks.biases, strict=True)
-        ):
-            stored_weights, stored_biases = (
-                torch.tensor(np.array([weights.tensors[f"{name}.{layer}.{part}"] for name in NAMES]))
-                for part in ("weight", "bias")
-            )
+        for name in NAMES:
+            key, own = "exact_hidden" if name == SAMPLES else "hidden", list(self._widths(name)[1:-1])
+            if (hidden := hidden_widths(weights.tensors, name)) != own:
+                raise CslearnError(f"These weights have model.{key}={hidden}, not {own}.")
+        for name, layer, weight, bias in self._layers():
             bits, half = _bias_format(layer)
-            own_weights.data.copy_(stored_weights.mT / 2**integer_network.WEIGHT_BITS)
-            own_biases.data.copy_((stored_biases[:, None] - half) / 2**bits)
+            weight.copy_(
+                torch.tensor(weights.tensors[f"{name}.{layer}.weight"]).T / 2**integer_network.WEIGHT_BITS
+            )
+            bias.copy_((torch.tensor(weights.tensors[f"{name}.{layer}.bias"]) - half) / 2**bits)
 
     def batch_of(self, signals: Tensor) -> Batch:
         channels = [as_recording(row, self.rate).channels[0] for row in signals]
@@ -107,9 +125,7 @@ class BeatModule(GradientDescentModule):
         return loss
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
-        with torch.no_grad():
-            for parameter in self.parameters():
-                parameter.clamp_(-integer_network.LARGEST_WEIGHT, integer_network.LARGEST_WEIGHT)
+        self._constrain()
 
     def on_validation_epoch_start(self) -> None:
         self._sums = torch.zeros_like(self._sums, device=self.device)

@@ -15,9 +15,9 @@ NAMES = BANDS, BEATS, SAMPLES, POSTFILTER = "bands", "beats", "samples", "postfi
 SKIP = "bands.skip"  # a tensor of one number, which a model may lack
 
 
-def hidden_widths(tensors: Mapping[str, NDArray]) -> list[int]:
-    """Return the widths that a model's tensors have, or else ones that they should have."""
-    sizes = (np.size(tensors.get(f"{BANDS}.{layer}.bias", 0)) for layer in range(len(UNITS)))
+def hidden_widths(tensors: Mapping[str, NDArray], name: str = BANDS) -> list[int]:
+    """Return the widths that a network's tensors have, or else ones that they should have."""
+    sizes = (np.size(tensors.get(f"{name}.{layer}.bias", 0)) for layer in range(len(UNITS)))
     return [min(max(size // unit, 1) * unit, WIDEST) for size, unit in zip(sizes, UNITS, strict=True)]
 
 
@@ -30,9 +30,9 @@ def load_networks(tensors: Mapping[str, NDArray]) -> dict[str, Network]:
             raise CslearnError(f"These weights lack the beat network's {name}. Train them with model=beat.")
         return tensor
 
-    networks, hidden = {}, hidden_widths(tensors)
+    networks = {}
     for name in NAMES:
-        layers = list(enumerate(pairwise((INPUTS, *hidden, OUTPUTS))))
+        layers = list(enumerate(pairwise((INPUTS, *hidden_widths(tensors, name), OUTPUTS))))
         networks[name] = network_of(
             [take(f"{name}.{at}.weight", (m, n), np.int16) for at, (n, m) in layers],
             [take(f"{name}.{at}.bias", (m,), np.int32) for at, (_, m) in layers],
