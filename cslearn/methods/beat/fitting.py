@@ -22,7 +22,7 @@ LOWEST_RATE = 20  # Hz
 # These were chosen on validation records.
 _BEFORE, _AFTER = 0.6, 0.9  # a template's reach around its beat, in usual intervals
 _LONGEST_INTERVAL = 1.1  # seconds; slower hearts rest rather than take longer over a beat
-ALIGNMENT_SECONDS = 0.05
+_ALIGNMENT_SECONDS = 0.05
 _GRAIN = 3.0  # the error that moving a beat by one grain makes
 _ITERATIONS = 3
 _FREEDOMS_A_SECOND = 90
@@ -34,11 +34,11 @@ class BeatFit:
 
     ridge, class_price = 0.3, 3.0  # a template must save this many times its guessed cost
     shape_floor = 1.2  # the variance below which a shape's weights would cost more than they save
-    few_beats = 0  # among so few beats, that variance is higher by one
+    few_beats = 0  # among so few beats, that variance is higher by one, and the price by two
     rounds, weight_step = 3, STEP_PER_LEVEL
 
     def __init__(self, signal: Floats, rate: float, levels: Floats, peaks: Integers) -> None:
-        self.signal, self.rate, self.length = signal, rate, signal.shape[1]
+        self.signal, self.rate, self.length, self.peaks = signal, rate, signal.shape[1], peaks
         interval = min(np.median(np.diff(peaks)), _LONGEST_INTERVAL * rate, MOST_WIDTH / (_BEFORE + _AFTER))
         self.before, self.width = self.reach(interval, len(peaks))
         self.starts = (peaks - self.before) * SUBSAMPLES
@@ -96,16 +96,14 @@ class BeatFit:
 
     def _regroup(self, residual: Floats, most_classes: int, most_shapes: int) -> bool:
         """Choose each beat's place and class, and first shape weights. Return whether enough are left."""
-        templates = self.whitener.filter(self.whitener.mix(self.templates))
-        mixes, _, width = templates.shape
-        left = self._cut(self.whitener.filter(self.whitener.mix(residual)), width)
-        beats: Floats = np.ascontiguousarray((left + self.design @ templates).transpose(1, 0, 2))
-        freedoms = min(_FREEDOMS_A_SECOND / self.rate, 0.4) * width * mixes**0.5
-        reach, starts = max(int(ALIGNMENT_SECONDS * self.rate), 2), self.starts
+        beats = self._whitened_beats(residual)
+        width = beats.shape[2]
+        freedoms, reach, starts = self._freedoms(beats), self._farthest_move, self.starts
         means = grouping.class_means(beats, self.classes, self.trust)
         for turn in range(3 if most_classes else 1):
             if turn == 1:
-                means = grouping.add_classes(beats, means, most_classes, freedoms, self.class_price)
+                price = min(self.class_price + 2 * self.few_beats / len(beats), BeatFit.class_price)
+                means = grouping.add_classes(beats, means, most_classes, freedoms, price)
             classes, moves = grouping.align(beats, means, reach)
             starts, beats = starts + moves, grouping.move(beats, moves)
             means = grouping.class_means(beats, classes, self.trust)
@@ -128,6 +126,19 @@ class BeatFit:
             misses * taper, most_shapes, freedoms, self.shape_floor + self.few_beats / len(kept), earlier
         )
         return True
+
+    def _whitened_beats(self, residual: Floats) -> Floats:
+        """Return each beat `[beats, mixes, samples]` without its neighbours."""
+        templates = self.whitener.filter(self.whitener.mix(self.templates))
+        left = self._cut(self.whitener.filter(self.whitener.mix(residual)), templates.shape[2])
+        return np.ascontiguousarray((left + self.design @ templates).transpose(1, 0, 2))
+
+    def _freedoms(self, beats: Floats) -> float:
+        return min(_FREEDOMS_A_SECOND / self.rate, 0.4) * beats.shape[2] * beats.shape[1] ** 0.5
+
+    @property
+    def _farthest_move(self) -> int:
+        return max(int(_ALIGNMENT_SECONDS * self.rate), 2)
 
     def _design(self) -> Floats:
         members = self.classes[:, None] == np.arange(self.kinds)
@@ -203,7 +214,7 @@ class BeatFit:
 
 class LossyFit(BeatFit):
     shape_floor, rounds, weight_step = 0.7, 4, 1.55
-    few_beats = 300
+    class_price, few_beats = 1.5, 300
 
 
 class ExactFit(BeatFit):

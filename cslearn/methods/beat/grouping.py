@@ -10,7 +10,7 @@ from cslearn.methods.beat.placing import SUBSAMPLES, cut
 from cslearn.transforms.fixed_point import Floats, Integers
 
 # These were chosen on validation records.
-_LEAST_SAVING = 4  # bits; a beat that saves fewer is left out
+_LEAST_SAVING = 2  # bits; a beat that saves fewer is left out
 _CANDIDATES = 24
 
 
@@ -83,6 +83,11 @@ def worthwhile(beats: Floats, misses: Floats, freedoms: float) -> np.ndarray:
     return whole - left > _LEAST_SAVING
 
 
+def trust_in(energies: Floats) -> Floats:
+    """Return how far to trust beats whose unexplained parts have these energies."""
+    return np.minimum(1, (np.median(energies) + 1e-6) / (energies + 1e-6)).astype(np.float32)
+
+
 def principal_shapes(
     misses: Floats, most: int, freedoms: float, floor: float, earlier: Floats | None = None
 ) -> tuple[Floats, Floats]:
@@ -103,7 +108,7 @@ def principal_shapes(
         left, turns = unexplained(rows @ known), 1
     # This is subspace iteration. Noisy beats are trusted less, or shapes would model their noise.
     for _ in range(turns):
-        trust = np.minimum(1, (np.median(left) + 1e-6) / (left + 1e-6)).astype(np.float32)
+        trust = trust_in(left)
         basis, _ = np.linalg.qr(rows.T @ (rows @ basis * trust[:, None]))
         weights = rows @ basis
         variances, axes = np.linalg.eigh((weights.T * trust) @ weights / len(rows))

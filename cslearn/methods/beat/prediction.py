@@ -19,7 +19,6 @@ from cslearn.transforms.fixed_point import COARSEST, UNIT, Floats, Integers, bou
 _STEP_INDEX_GRAIN = 64  # tones and templates need their step only roughly
 # Shares of the bits that beats are guessed to leave. Only between the first two is a trial worth its time.
 _CLEAR_WIN, _CLEAR_LOSS, _EXACT_TIE = 0.85, 1.03, 1.015
-MODE = 0
 _SPARSE = 0.25  # bits a sample; lone coefficients cost far more than is guessed
 _MANY_LEADS, _MOST_LEFT = 16, 0.7  # more leads are seldom ECG, so their beats must explain this much
 
@@ -87,16 +86,13 @@ def propose(
     fewer = sorted({shapes // 4, 0} - {shapes}, reverse=True)
     best = coded(fitted.rhythm, (coded(fit.rhythm(count)) for count in fewer))
     share = _guessed_share(fitted, len(best[0].payload()), len(bare[0].payload()), layout)
-    if shared and not exact:
-        other = SharedFit(fit, shared)
-        carried = coded(other.rhythm(), best[1].simpler)
-        oshare = _guessed_share(
-            fitted._replace(fit=other), len(carried[0].payload()), len(bare[0].payload()), layout
+    if shared and not exact and (rhythm := (other := SharedFit(fit, shared)).follow()):
+        fork, predicted = coded(rhythm, best[1].simpler)
+        guess = _guessed_share(
+            fitted._replace(fit=other), len(fork.payload()), len(bare[0].payload()), layout
         )
-        if MODE == 0:
-            return [carried, best]
-        if MODE == 1 or oshare < share * MODE:
-            best, share = carried, oshare
+        if guess < share:
+            best, share = (fork, predicted), guess
     if exact:
         return [best if share < _EXACT_TIE else bare]
     if share < _CLEAR_WIN:
