@@ -153,7 +153,7 @@ class BlockEncoder:
         return steps, self._propose(False, lambda *_: _LEVEL_PER_STEP * np.array(steps), self.settings)
 
     def share(self, predicted: Prediction, shortest: int) -> Shared | None:
-        """Return a prediction's templates for blocks of at least `shortest` samples, if it has any that fit."""
+        """Return a prediction's templates for blocks of at least `shortest` samples, if any fit."""
         if predicted.beats is None or predicted.beats.templates.rows[0].size > shortest:
             return None
         layout, leads = Layout(shortest, self.layout.rate), len(predicted.total)

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _LOSSY_BLOCK, _EXACT_BLOCK = 2**20, 2**17
 _LONGEST_RIVALLED = 2**12  # samples; on more, `wavelet` with corrections costs time and does not win
-_STRETCHES = 16
+_FEWEST_SHARING, _STRETCHES = 3, 16  # blocks that share templates; stretches to which those are fitted
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
@@ -56,7 +56,7 @@ class Group:
 
     block_encoder = BlockEncoder
     lossy_block = _LOSSY_BLOCK
-    fewest_sharing = 3  # blocks; fewer are better off with templates of their own
+    shares_templates = True
 
     def __init__(
         self,
@@ -166,7 +166,11 @@ class Group:
         `predict` is told the share of the recording that it sees.
         """
         length, longest = len(self.channels[0]), min(_LOSSY_BLOCK, MOST_BLOCK_SAMPLES // len(self.channels))
-        if len(self.starts) < self.fewest_sharing or self.block_length > longest // 2:
+        if (
+            not self.shares_templates
+            or len(self.starts) < _FEWEST_SHARING
+            or self.block_length > longest // 2
+        ):
             return
         size = min(length, longest) // _STRETCHES
         firsts = np.linspace(0, length - size, _STRETCHES).astype(int)

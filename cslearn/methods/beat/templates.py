@@ -1,4 +1,4 @@
-"""Templates as they are stored: in a block, or once in the setup of a stream whose blocks all build on them."""
+"""Templates as they are stored: in a block, or once in a stream's setup for all its blocks to build on."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

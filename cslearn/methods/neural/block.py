@@ -80,7 +80,7 @@ class NeuralGroup(Group):
 
     block_encoder = NeuralBlockEncoder
     lossy_block = 2**20
-    fewest_sharing = 2**62  # its bitstream has no shared templates
+    shares_templates = False
 
     def encode(self) -> list[Stream]:
         try:

@@ -128,7 +128,10 @@ class Coder(_LPC["First"]):
 
 
 def beat(tensors, setup, payload, leads, N, rate):
-    rows, source = Block(tensors, payload, leads, N, rate).samples(), iter(setup)
+    block = Block(tensors, payload, leads, N, rate)
+    if setup.startswith(bytes(2)):
+        block.shared, setup = Block(tensors, setup[2:], leads, N, rate).shared_templates(), b""
+    rows, source = block.samples(), iter(setup)
     for row in rows if setup else []:
         first, factor, n = unzigzag(uint(source)), uint(source), uint(source)
         if n:
@@ -277,7 +280,7 @@ class Block(Coder):
         self.skip = max(int(tensors.get("bands.skip", [0])[0]), 0)
         self.leads, self.N, self.octaves, self.last = leads, N, octaves_of(rate), 8
         self.expected, self.varying = np.zeros((2, leads, N), np.int64)
-        self.since = MISSING
+        self.since, self.shared = MISSING, None
 
     def samples(self):
         exact, self.Q = self.bits(1), [64 * self.number(320)]
@@ -360,16 +363,34 @@ class Block(Coder):
                 hum[c] += down(envelope * COSINE[turn % 4096], 14)
         return hum
 
+    def shared_templates(self):
+        L, kinds, shapes = max(self.number(8191), 1), 1 + self.symbol("kinds", 30), self.symbol("shapes", 31)
+        norms = np.array([max(self.number(2**40), 1) for _ in range(kinds + shapes)])
+        self.Q = [self.number(20480) for _ in range(self.leads)]
+        return L, kinds, shapes, norms, [cap(one) for one in self.templates(len(norms), L)]
+
+    def templates(self, columns, L):
+        earlier, n = [], columns * L
+        for c in range(self.leads):
+            signal = self.bands(n, earlier, np.arange(n) % L, mean=512 * self.signed("mean"))
+            yield counts(signal, self.Q[c]).reshape(-1, L)
+
     def beats(self):
-        N, L = self.N, max(self.number(8191), 1)
+        N, y, sharing = self.N, [0, 0], self.shared and self.bits(1)
+        if sharing:
+            L, kinds, shapes, norms0, shared = self.shared
+        else:
+            L = max(self.number(8191), 1)
         M = 2 + self.number(min(16 * N // L, N))
-        kinds, shapes, y = 1 + self.symbol("kinds", 30), self.symbol("shapes", 31), [0, 0]
+        if not sharing:
+            kinds, shapes = 1 + self.symbol("kinds", 30), self.symbol("shapes", 31)
         for _ in range(M):
             y.append(self.symbol(("class", y[-1], y[-2] > 0), kinds - 1))
         y = np.array(y[2:])
         start, intervals = self.starts(y)
         columns = [*(256 * (y == i) for i in range(kinds)), *self.shapes(shapes, y, intervals)]
-        D = np.array([(column << 14) // (math.isqrt(column @ column) + 1) for column in columns]).T
+        norms = np.array([math.isqrt(column @ column) + 1 for column in columns])
+        D = (np.array(columns).T << 14) // norms
 
         def place(D, templates):
             out = np.zeros(N, np.int64)
@@ -379,10 +400,10 @@ class Block(Coder):
                     out += take(wave, np.arange(N) - first - j) * tap(f, j)
             return down(out, 14)
 
-        earlier, n = [], len(columns) * L
-        for c in range(self.leads):
-            signal = self.bands(n, earlier, np.arange(n) % L, mean=512 * self.signed("mean"))
-            templates = counts(signal, self.Q[c]).reshape(-1, L)
+        for c, templates in enumerate(self.templates(len(columns), L)):
+            if sharing:
+                ratios = np.minimum((norms << 14) // norms0, 2**20)[:, None]
+                templates = cap(templates + cap(shared[c] * ratios >> 14))
             self.varying[c] = cap(place(D[:, kinds:], templates[kinds:]))
             self.expected[c] = cap(place(D[:, :kinds], templates[:kinds]) + self.varying[c])
         begins = np.sort([0, *(start >> 4) + L // 8])

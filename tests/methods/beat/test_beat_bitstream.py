@@ -105,7 +105,8 @@ def assert_block_decodes_plainly(rows, rate, encode, model, **settings):
 
 
 @pytest.mark.parametrize(
-    "name", ["corrected-beat", "corrected-lpc", "corrected-wavelet", "rescaled-lossless", "six-prdn"]
+    "name",
+    ["corrected-beat", "corrected-lpc", "corrected-wavelet", "rescaled-lossless", "six-prdn", "shared-prdn"],
 )
 def test_stored_files(name):
     data = (HERE / f"golden/{name}.csl").read_bytes()

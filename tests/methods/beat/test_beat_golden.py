@@ -3,6 +3,7 @@
 They hold synthetic signals: six leads with hum, two kinds of beat and a swinging height, and a pulse wave.
 One has leads that use only some counts. The `corrected` ones carry corrections, over each codec that can.
 The `crowded` ones were written from made-up parts: nine classes, five shapes and two tones.
+The `shared` ones have templates in their setup, and `twenty` more than 16 leads.
 """
 
 import hashlib

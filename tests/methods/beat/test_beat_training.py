@@ -82,3 +82,31 @@ def test_excerpts_vary_in_rate_gain_and_length(tmp_path):
     assert len({one.rate for one in drawn}) > 4
     assert min(len(one) / one.rate for one in drawn) < 30
     assert max(one.samples.std() for one in drawn) > 20 * min(one.samples.std() for one in drawn)
+
+
+def test_a_narrow_lossless_network_is_stored_as_it_was_trained():
+    overrides = [*quick.overrides("beat"), "model.exact_hidden=[32,16]", "model.beatless=0.5"]
+    config = compose("train", overrides)
+    module, again = build_module(config), build_module(config)
+    batch = next(iter(module.data_module(DataSet.from_config(config["data"]), 64, 0).train_dataloader()))
+    for parameter in module.parameters():
+        parameter.data += 0.05 * torch.randn_like(parameter)
+    module.on_train_batch_end(None, batch, 0)
+    weights = module.model_file()
+    assert weights.tensors["samples.1.weight"].shape == (16, 32)
+    assert weights.tensors["bands.1.weight"].shape == (32, 64)
+    again.load_weights(weights)
+    torch.testing.assert_close(again.networks(batch.inputs), module.networks(batch.inputs), atol=0.03, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["model.exact_hidden=[8,8]"],
+        ["model.hidden=[32,16]", "model.exact_hidden=[64,16]"],
+        ["model.beatless=1"],
+    ],
+)
+def test_impossible_widths_and_shares_are_named(overrides):
+    with pytest.raises(CslearnError, match=overrides[-1].partition("=")[0]):
+        build_module(compose("train", [*quick.overrides("beat"), *overrides]))
