@@ -1,90 +1,92 @@
-"""Time `beat` on a 30-minute lead, beside `wavelet` and FLAC in the same run.
+"""Time `beat` beside an earlier checkout's, in CPU seconds on one thread, once warm.
 
-    python scripts/benchmark_beat.py [RECORD] [--channel 0] [--repeats 2]
+    git worktree add ../cslearn-0.1.0 ab38ba0
+    python scripts/benchmark_beat.py ../cslearn-0.1.0 [--model beat] [--repeats 2]
 
-RECORD defaults to $CSLEARN_DATA/mitdb/215, the noisiest validation record and so a slow one.
-The exit status is 1 if a speed is under its floor, or a tolerance takes over twice as long as PRDN 5.
+The records come from $CSLEARN_DATA. `--model default` times what `compress` chooses without a model.
+The exit status is 1 if a ratio misses its floor.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
+import warnings
 from pathlib import Path
 
-import cslearn
-from cslearn import Recording, Target
-from cslearn.experiments.leaderboard import flac
-
-# The target, its options on the command line, and the floors for encoding and decoding in times real time.
+LEAD, STRIP, EEG = "mitdb/215.hea", "ludb/10.hea", "eegmmidb/S001R03.edf"
+# The record, its channels and seconds, the target, and how many times as fast encoding and decoding must be.
 CASES = {
-    "PRDN 5": (Target(prdn=5), ["--prdn", "5"], (300, 1000)),
-    "50 µV": (Target(tolerance="50uV"), ["--tolerance", "50uV"], (300, 1000)),
-    "PRDN 2": (Target(prdn=2), ["--prdn", "2"], (300, 1000)),
-    "lossless": (Target(lossless=True), [], (500, 500)),
+    "30-minute lead, PRDN 5": (LEAD, [0], None, {"prdn": 5}, (2.5, 2.5)),
+    "30-minute lead, lossless": (LEAD, [0], None, {"lossless": True}, (2.5, 2.5)),
+    "12-lead strip, PRDN 5": (STRIP, None, None, {"prdn": 5}, (1, 1)),
+    "10 s of 64-channel EEG, PRDN 5": (EEG, None, 10, {"prdn": 5}, (10, 1)),
+    "30-minute lead, 50 µV": (LEAD, [0], None, {"tolerance": "50uV"}, None),  # which 0.1.0 lacks
 }
+MOST_FOR_A_STRIP, MOST_FOR_A_TOLERANCE = 3, 2  # times the lead's encoding at PRDN 5, per sample
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    """Return the shortest time on the clock."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
+def measure(model: str, earlier: bool) -> dict[str, list[float]]:
+    """Return each case's seconds to encode and to decode, its samples and its duration."""
+    import cslearn
+
+    warnings.simplefilter("ignore")
+    found, chosen = {}, {} if model == "default" else {"model": model}
+    for name, (record, channels, seconds, target, floors) in CASES.items():
+        if earlier and not floors:
+            continue
+        recording = cslearn.read(Path(os.environ["CSLEARN_DATA"], record), channels=channels).cut(0, seconds)
+        cslearn.decompress(cslearn.compress(recording.cut(0, 30), **chosen, **target))
+        started = time.process_time()
+        data = cslearn.compress(recording, **chosen, **target)
+        encoded = time.process_time()
+        cslearn.decompress(data)
+        times = encoded - started, time.process_time() - encoded
+        found[name] = [*times, sum(map(len, recording.channels)), recording.duration]
+    return found
 
 
-def both_ways(model: str, recording: Recording, target: Target, repeats: int) -> tuple[float, float]:
-    codec, files = cslearn.load_model(model), []
-    codec.decompress(codec.compress(recording.cut(0, 30), target))  # loads or compiles the kernels
-    encoding = seconds(lambda: files.append(codec.compress(recording, target)), repeats)
-    return encoding, seconds(partial(codec.decompress, files[0]), repeats)
-
-
-def commands(record: Path, channel: int, options: list[str]) -> tuple[float, float]:
-    def timed(*arguments: object) -> float:
-        command = [sys.executable, "-m", "cslearn", *map(str, arguments)]
-        return seconds(partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL), 1)
-
-    with tempfile.TemporaryDirectory() as folder:
-        packed, unpacked = Path(folder, "lead.csl"), Path(folder, "lead.hea")
-        encoding = timed("compress", record, packed, "--model", "beat", *options, "--channels", channel)
-        return encoding, timed("decompress", packed, unpacked)
+def measured(checkout: Path, model: str, which: str) -> dict[str, list[float]]:
+    one = dict.fromkeys(("CSLEARN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    command = [sys.executable, __file__, str(checkout), "--model", model, "--worker", which]
+    environment = os.environ | one | {"PYTHONPATH": str(checkout.resolve())}
+    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    usual = Path(os.environ.get("CSLEARN_DATA", "."), "mitdb", "215.hea")
-    parser.add_argument("record", nargs="?", type=Path, default=usual)
-    parser.add_argument("--channel", type=int, default=0)
+    parser.add_argument("earlier", type=Path)
+    parser.add_argument("--model", default="beat")
     parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--worker", choices=("now", "earlier"), help=argparse.SUPPRESS)
     args = parser.parse_args()
-    recording, slow = cslearn.read(args.record, channels=[args.channel]), False
-    encoding: dict[str, float] = {}
-    flac_time = seconds(partial(flac.round_trip, recording), args.repeats)
-    print("| Target | Way | Seconds | Times real time | Floor | Times `wavelet`'s | Whole command, s |")
-    print("|---|---|---|---|---|---|---|")
-    for label, (target, options, floors) in CASES.items():
-        ours, theirs = (both_ways(model, recording, target, args.repeats) for model in ("beat", "wavelet"))
-        whole = commands(args.record, args.channel, options)
-        for way, own, peer, floor, command in zip(
-            ("encode", "decode"), ours, theirs, floors, whole, strict=True
-        ):
-            speed = recording.duration / own
-            slow |= speed < floor
-            cells = [label, way, f"{own:.2f}", f"{speed:,.0f}", f"{floor:,}", f"{own / peer:.0f}"]
-            print("|", " | ".join([*cells, f"{command:.1f}"]), "|", flush=True)
-        encoding[label] = ours[0]
-        if target.lossless:
-            print(f"\nBoth ways together take {sum(ours) / flac_time:.0f} times FLAC's {flac_time:.3f} s.")
-    ratio = encoding["50 µV"] / encoding["PRDN 5"]
-    print(f"Encoding at 50 µV takes {ratio:.2f} times as long as at PRDN 5.")
-    sys.exit(int(slow or ratio > 2))
+    if args.worker:
+        print(json.dumps(measure(args.model, args.worker == "earlier")))
+        return
+    checkouts = {"now": Path(__file__).parents[1], "earlier": args.earlier}
+    runs = [
+        [measured(path, args.model, which) for which, path in checkouts.items()] for _ in range(args.repeats)
+    ]
+    now, before = (
+        {name: list(map(min, zip(*(run[name] for run in side), strict=True))) for name in side[0]}
+        for side in zip(*runs, strict=True)
+    )
+    slow = False
+    print(
+        "| | Encoding, × real time | Decoding | Encoding, × earlier | Decoding |\n|---|---:|---:|---:|---:|"
+    )
+    for name, (*_, floors) in CASES.items():
+        gains = [before[name][way] / now[name][way] for way in (0, 1)] if floors else []
+        slow |= any(gain < floor for gain, floor in zip(gains, floors or (), strict=True))
+        speeds = [f"{now[name][3] / now[name][way]:,.0f}" for way in (0, 1)]
+        print("|", " | ".join([name, *speeds, *([f"{gain:.1f}" for gain in gains] or ["", ""])]), "|")
+    lead, _, strip, _, tolerance = (encoding / samples for encoding, _, samples, _ in now.values())
+    print(
+        f"\nAgainst the lead at PRDN 5, per sample: the strip {strip / lead:.2f}, 50 µV {tolerance / lead:.2f}."
+    )
+    sys.exit(int(slow or strip > MOST_FOR_A_STRIP * lead or tolerance > MOST_FOR_A_TOLERANCE * lead))
 
 
 if __name__ == "__main__":

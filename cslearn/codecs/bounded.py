@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 _STRIDE = 1.25  # between the steps that are tried
 _MOST_STRIDES = 8
 _WORTH_A_STRIDE = 0.99  # a stride that leaves more of the size than this is the last
+_NEAR_THE_LEAST = 1.03  # where a stride adds less than this, one the other way would save nothing
 _USUAL_RATE = 360  # Hz
 _MOST_JUDGED = 2**16  # samples
 
@@ -109,7 +110,7 @@ def descend(trial: Callable[[float], tuple[float, Result]]) -> tuple[float, Resu
                 factor, size, result = factor * stride, after, other
             if after >= _WORTH_A_STRIDE * before:
                 break
-        if factor != 1:
+        if factor != 1 or after < _NEAR_THE_LEAST * before:
             break
     return factor, result
 

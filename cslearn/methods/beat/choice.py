@@ -52,7 +52,7 @@ def smaller(ours: list[Stream], theirs: list[Stream]) -> list[Stream]:
 def _best_of_both(groups: Sequence[Group]) -> list[list[Stream]]:
     def best(group: Group) -> list[Stream]:
         ours = group.encode()
-        if group.target.prdn is not None and size_of(ours) < _CLEAR_WIN * group.guessed_size():
+        if size_of(ours) < _CLEAR_WIN * group.guessed_size():
             return ours
         return smaller(ours, group.fall_back())
 

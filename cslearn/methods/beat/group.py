@@ -32,6 +32,7 @@ MOST_BLOCK_SAMPLES = 2**21  # over all the leads of a block
 _LOSSY_BLOCK, _EXACT_BLOCK = 2**20, 2**17
 _LONGEST_RIVALLED = 2**12  # samples; on more, `wavelet` with corrections costs time and does not win
 _FEWEST_SHARING, _STRETCHES = 3, 16  # blocks that share templates; stretches to which those are fitted
+_PROBES, _PROBED = 3, 2**14  # stretches by which the fallback's size is guessed, and their samples
 _LEAST_BYTES = 24  # for each lead of a block: even a flat one must give its level
 _FEWEST_ASKED = 2**12  # so that the longest recording stays within the container's count of blocks
 
@@ -100,14 +101,28 @@ class Group:
         return [with_corrections(stream, bounds, [corrections for _, corrections in results])]
 
     def guessed_size(self) -> float:
-        """Guess the bytes in which the fallback meets the PRDN."""
+        """Guess the bytes in which the fallback meets the target, or 0 where it had better be tried."""
+        if self.target.prdn is None:
+            return 0 if self.lossless else self._sampled_size()
         pairs = zip(map(water_filling.total, self._lead_curves), self._limits, strict=False)  # none if empty
         return sum(curves.bits_at(curves.level_for_error(limit)) for curves, limit in pairs) / 8
 
+    def _sampled_size(self) -> float:
+        """Guess low, from the cheapest of a few stretches in bins."""
+        length = len(self.channels[0])
+        if length < 4 * _PROBES * _PROBED:
+            return 0
+        starts = np.linspace(0, length - _PROBED, _PROBES).astype(int).tolist()
+        stretches = ([channel.cut(start, start + _PROBED) for channel in self.channels] for start in starts)
+        return min(size_of(self._in_bins(stretch)) for stretch in stretches) * length / _PROBED
+
+    def _in_bins(self, channels: Sequence[Channel]) -> list[Stream]:
+        errors = [self.target.bounds(channel).total(1) for channel in channels]
+        return self.fallback.encode_in_bins(channels, errors)
+
     def fall_back(self, budget: int | None = None) -> list[Stream]:
         if self.target.exact and not self.lossless and len(self.channels[0]) > _LONGEST_RIVALLED:
-            errors = [self.target.bounds(channel).total(1) for channel in self.channels]
-            streams = self.fallback.encode_in_bins(self.channels, errors)
+            streams = self._in_bins(self.channels)
         else:
             streams = self.fallback.encode(self.channels, self.target, budget)
         return [replace(one, channels=tuple(self.indices[at] for at in one.channels)) for one in streams]
