@@ -25,18 +25,13 @@ class Batches(Generic[Item]):
     count: int
     make: Callable[[int], Item]
     device: torch.device | None = None
-    together: int = 1  # made in a row on a CPU, since each step drives `make`'s code out of the caches
 
     def __len__(self) -> int:
         return self.count
 
     def __iter__(self) -> Iterator[Item]:
         on_cpu = self.device is None or self.device.type == "cpu"
-        return self._in_rows() if on_cpu else self._prefetched()
-
-    def _in_rows(self) -> Iterator[Item]:
-        for first in range(0, self.count, self.together):
-            yield from [self.make(number) for number in range(first, min(first + self.together, self.count))]
+        return map(self.make, range(self.count)) if on_cpu else self._prefetched()
 
     def _prefetched(self) -> Iterator[Item]:
         def pinned(number: int) -> Item:

@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,6 +18,7 @@ from cslearn.data.sets import DataSet
 from cslearn.runtime.errors import CslearnError, warn
 
 MOST_VALIDATION_WINDOWS = 8192  # more are thinned evenly; they would not change which epoch is best
+_PLANNED = 256  # batches whose places are drawn at once
 _RESIDENT_SHARE = 0.25  # of a GPU's free memory, which the whole cache may take
 _SAME_RATE = 1.05  # rates from timestamps differ a little
 
@@ -36,6 +38,22 @@ class Batch(NamedTuple):
     @property
     def wanted(self) -> Tensor:
         return self.windows if self.clean is None else self.clean
+
+    def to(self, device: torch.device) -> "Batch":
+        """Lightning calls this in place of its slower walk through the fields."""
+        if device.type == "cpu" and all(one is None or one.is_cpu for one in self):
+            return self
+        ahead = device.type == "cuda"  # on MPS, a copy that does not block is unsafe
+        moved: list[Any] = [None if one is None else one.to(device, non_blocking=ahead) for one in self]
+        return Batch(*moved)
+
+
+class _Places(NamedTuple):
+    """Where a batch's windows start in the cache, which of them are turned over, and their channels."""
+
+    starts: NDArray[np.int64]
+    flipped: NDArray[np.intp]
+    signals: Tensor
 
 
 class WindowData(SharedData):
@@ -75,17 +93,24 @@ class WindowData(SharedData):
 
     def sample(self, count: int) -> Tensor:
         """Return training windows for fitting or starting a model: the same ones in every process."""
-        draw = self._drawer(self.window, None)
-        return draw(np.random.default_rng([self.seed]), count, slice(None)).windows
+        (places,) = self._places(self.window, [[self.seed]], count, slice(None))
+        return self._cutter(self.window, None)(places).windows
 
     def train_dataloader(self) -> Batches[Batch]:
-        draw = self._drawer(self.drawn, self._resident())
+        cut = self._cutter(self.drawn, self._resident())
+
+        # Windows are cut only when their step comes, which then finds them in the processor's cache.
+        @lru_cache(1)
+        def planned(epoch: int, first: int) -> list[_Places]:
+            numbers = range(first, min(first + _PLANNED, self.steps))
+            seeds = [[self.seed, epoch + 1, number] for number in numbers]
+            return self._places(self.drawn, seeds, self.batch_size, self._share())
 
         def make(number: int) -> Batch:
             epoch = self.trainer.current_epoch if self.trainer else 0
-            return draw(np.random.default_rng([self.seed, epoch + 1, number]), self.batch_size, self._share())
+            return cut(planned(epoch, number - number % _PLANNED)[number % _PLANNED])
 
-        return Batches(self.steps, make, self.device, together=8)
+        return Batches(self.steps, make, self.device)
 
     def val_dataloader(self) -> Batches[Batch]:
         runs = self.validation.runs(self.window)
@@ -106,26 +131,35 @@ class WindowData(SharedData):
         samples = self.train.samples()
         return torch.tensor(samples, device=self.device) if samples.nbytes <= room_on(self.device) else None
 
-    def _drawer(
-        self, length: int, resident: Tensor | None
-    ) -> Callable[[np.random.Generator, int, slice], Batch]:
+    def _places(self, length: int, seeds: list[list[int]], count: int, share: slice) -> list[_Places]:
+        """Draw one batch's places from each seed."""
         runs = self.train.runs(length)
         counts = runs[:, 2] - runs[:, 1] - length + 1
-        windows = sliding_window_view(self.train.samples(), length)
+        total, generators = counts.sum(), [np.random.default_rng(seed) for seed in seeds]
+        rows, places = _locate(
+            counts, np.stack([one.integers(total, size=count)[share] for one in generators])
+        )
+        flipped = [np.flatnonzero(one.random(count)[share] < self.flip) for one in generators]
+        return list(map(_Places, runs[rows, 1] + places, flipped, torch.from_numpy(runs[rows, 0])))
 
-        def draw(random: np.random.Generator, count: int, share: slice) -> Batch:
-            rows, places = _locate(counts, random.integers(counts.sum(), size=count)[share])
-            starts, flipped = runs[rows, 1] + places, random.random(count)[share] < self.flip
-            signals = torch.from_numpy(runs[rows, 0])
+    def _cutter(self, length: int, resident: Tensor | None) -> Callable[[_Places], Batch]:
+        samples = self.train.samples()
+        # Each window is one opaque item, which numpy copies faster than a row.
+        item = np.dtype((np.void, length * samples.itemsize))
+        windows = np.ndarray(len(samples) - length + 1, item, samples, strides=samples.strides)
+
+        def cut(places: _Places) -> Batch:
             if resident is None:
-                values = windows[starts]
-                values[flipped] *= -1
-                return Batch(torch.from_numpy(values), signals)
-            picks = pin(torch.from_numpy(np.stack([starts, 1 - 2 * flipped])), resident.device)
-            firsts, signs = picks.to(resident.device, non_blocking=resident.is_cuda)
-            return Batch(resident.unfold(0, length, 1)[firsts] * signs[:, None], signals)
+                values = windows[places.starts].view(samples.dtype).reshape(-1, length)
+                values[places.flipped] *= -1
+                return Batch(torch.from_numpy(values), places.signals)
+            picks = np.stack([places.starts, np.ones_like(places.starts)])
+            picks[1, places.flipped] = -1
+            pinned = pin(torch.from_numpy(picks), resident.device)
+            firsts, signs = pinned.to(resident.device, non_blocking=resident.is_cuda)
+            return Batch(resident.unfold(0, length, 1)[firsts] * signs[:, None], places.signals)
 
-        return draw
+        return cut
 
 
 def room_on(device: torch.device) -> float:

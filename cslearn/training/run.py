@@ -28,7 +28,7 @@ from cslearn.training.instantiate import instantiate, members
 from cslearn.training.loggers import build_loggers, log_settings
 from cslearn.training.modules import make_module
 from cslearn.training.monitoring import LogOptimizer, LogRealBytes, LogSpeed
-from cslearn.training.overhead import skipping_empty_hooks
+from cslearn.training.overhead import lean_steps
 from cslearn.training.reporting import quiet_lightning, reported_plainly
 from cslearn.training.resuming import check_checkpoint, load_checkpoint, validation_digest
 from cslearn.training.settings import training_settings
@@ -98,7 +98,7 @@ def train(config: Mapping[str, Any], run_dir: Path, *, announce: bool = True) ->
             log_settings(trainer.loggers, {**config, "model": module.settings}, module.monitor)
             if announce:
                 _announce(trainer, module, data, config.get("weights"))
-        with reported_plainly(run_dir), passing_sigterm_on(trainer), skipping_empty_hooks(trainer, module):
+        with reported_plainly(run_dir), passing_sigterm_on(trainer), lean_steps(trainer, module, data_module):
             trainer.fit(module, datamodule=data_module, ckpt_path=checkpoint, weights_only=True)
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()  # the first process goes on alone

@@ -33,6 +33,7 @@ class StationaryWavelet(nn.Module):
         # Plain numbers take the signal's own device and precision.
         self._analysis = [[tap * gain for tap in taps] for taps in bank[:2]]
         self._synthesis = [[tap / (2 * gain) for tap in taps] for taps in bank[2:]]
+        self._halves = norm and len(bank[0]) == 2  # Haar's taps, which in float32 are exactly a half
 
     def forward(self, signal: Tensor) -> Tensor:
         """Map `[..., length]` to `[..., level + 1, length]`: approximation, then details coarse to fine."""
@@ -47,6 +48,12 @@ class StationaryWavelet(nn.Module):
     def approximation(self, signal: Tensor) -> Tensor:
         """Return the first band alone, `[..., length]`, in under half the time."""
         low = self._analysis[0]
+        if self._halves and signal.dtype == torch.float32 and 2**self.level <= signal.shape[-1]:
+            # A moving mean, which needs to be wrapped and scaled only once. The bits are the same.
+            signal = torch.cat([signal, signal[..., : 2**self.level - 1]], dim=-1)
+            for level in range(self.level):
+                signal = signal[..., 2**level :] + signal[..., : -(2**level)]
+            return signal * 0.5**self.level
         for level in range(self.level):
             signal = _weighted(_shifts(signal, len(low), 2**level, len(low) // 2), low)
         return signal

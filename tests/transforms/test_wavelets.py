@@ -22,6 +22,8 @@ def test_swt_and_its_inverse_equal_pywavelets_for_every_wavelet(level, norm):
         wanted = np.stack(pywt.swt(signal, wavelet, level, trim_approx=True, norm=norm), axis=1)
         np.testing.assert_allclose(transform(torch.from_numpy(signal)), wanted, atol=1e-10)
         assert transform.approximation(torch.from_numpy(signal)).equal(transform(torch.tensor(signal))[:, 0])
+        single = torch.tensor(signal, dtype=torch.float32)
+        assert transform.approximation(single).equal(transform(single)[:, 0])
         wanted = pywt.iswt(list(bands), wavelet, norm=norm)
         np.testing.assert_allclose(transform.inverse(torch.from_numpy(bands)), wanted, atol=1e-10)
 
