@@ -84,7 +84,7 @@ def main() -> None:
         print("|", " | ".join([name, *speeds, *([f"{gain:.1f}" for gain in gains] or ["", ""])]), "|")
     lead, _, strip, _, tolerance = (encoding / samples for encoding, _, samples, _ in now.values())
     print(
-        f"\nAgainst the lead at PRDN 5, per sample: the strip {strip / lead:.2f}, 50 µV {tolerance / lead:.2f}."
+        f"\nPer sample, against PRDN 5: the strip {strip / lead:.2f}, 50 µV {tolerance / lead:.2f}."
     )
     sys.exit(int(slow or strip > MOST_FOR_A_STRIP * lead or tolerance > MOST_FOR_A_TOLERANCE * lead))
 
