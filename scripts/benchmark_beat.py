@@ -23,7 +23,7 @@ CASES = {
     "30-minute lead, lossless": (LEAD, [0], None, {"lossless": True}, (2.5, 2.5)),
     "12-lead strip, PRDN 5": (STRIP, None, None, {"prdn": 5}, (1, 1)),
     "10 s of 64-channel EEG, PRDN 5": (EEG, None, 10, {"prdn": 5}, (10, 1)),
-    "30-minute lead, 50 µV": (LEAD, [0], None, {"tolerance": "50uV"}, None),  # which 0.1.0 lacks
+    "30-minute lead, 50 µV": (LEAD, [0], None, {"tolerance": "50uV"}, None),  # which ab38ba0 lacks
 }
 MOST_FOR_A_STRIP, MOST_FOR_A_TOLERANCE = 3, 2  # times the lead's encoding at PRDN 5, per sample
 
