@@ -36,6 +36,7 @@ class BeatFit:
     shape_floor = 1.2  # the variance below which a shape's weights would cost more than they save
     few_beats = 0  # among so few beats, that variance is higher by one, and the price by two
     rounds, weight_step = 3, STEP_PER_LEVEL
+    per_weight = 0.0  # squared water levels of error that a beat's place and each of its weights add
 
     def __init__(self, signal: Floats, rate: float, levels: Floats, peaks: Integers) -> None:
         self.signal, self.rate, self.length, self.peaks = signal, rate, signal.shape[1], peaks
@@ -66,7 +67,8 @@ class BeatFit:
         """Guess how many numbers of the beats add to each lead's error. Without them, a residual that is
         within the target already would set the level so high that the beats themselves are lost.
         """
-        return _PER_TEMPLATE + _PER_BEAT * len(self.starts) / len(self.signal)
+        per_beat = max(_PER_BEAT, self.per_weight * (1 + self.shapes.shape[1]))
+        return _PER_TEMPLATE + per_beat * len(self.starts) / len(self.signal)
 
     @property
     def kinds(self) -> int:
