@@ -83,9 +83,7 @@ def main() -> None:
         speeds = [f"{now[name][3] / now[name][way]:,.0f}" for way in (0, 1)]
         print("|", " | ".join([name, *speeds, *([f"{gain:.1f}" for gain in gains] or ["", ""])]), "|")
     lead, _, strip, _, tolerance = (encoding / samples for encoding, _, samples, _ in now.values())
-    print(
-        f"\nPer sample, against PRDN 5: the strip {strip / lead:.2f}, 50 µV {tolerance / lead:.2f}."
-    )
+    print(f"\nPer sample, against PRDN 5: the strip {strip / lead:.2f}, 50 µV {tolerance / lead:.2f}.")
     sys.exit(int(slow or strip > MOST_FOR_A_STRIP * lead or tolerance > MOST_FOR_A_TOLERANCE * lead))
 
 

@@ -26,7 +26,7 @@ EXAMPLE = np.dtype([("inputs", np.int8, INPUTS), ("wanted", np.float32, 2), ("we
 _PRDNS = (1.2, 14)
 _EXACT_SHARE, _LOSSLESS_SHARE, _LARGEST_ERROR = 0.35, 0.7, 16
 # An excerpt gives no more than this, so that noisy ones do not drown the rest.
-_MOST_EXAMPLES = {BANDS: 20_000, BEATS: 6_000, SAMPLES: 40_000, POSTFILTER: 16_000}
+_MOST_EXAMPLES = {BANDS: 20_000, BEATS: 16_000, SAMPLES: 40_000, POSTFILTER: 16_000}
 
 
 def examples_of(

@@ -15,6 +15,7 @@ from cslearn.recording import Channel
 from cslearn.runtime.errors import CslearnError
 
 MOST_SAMPLES = 2**18  # over all the leads of an excerpt
+_MOST_ALONE = 2**20  # in one lead, since only long blocks have many shapes and classes
 _RATES = (50, 100, 125, 128, 200, 250, 256, 360, 500, 512, 1000, 2000)
 _STRIP_SECONDS = (8, 40)
 # The share of the excerpts that gets each treatment. Only altered ones get the last five.
@@ -52,7 +53,8 @@ def draw(
     altered, rate = random.random() < _ALTERED, first.rate
     if altered and random.random() < _RESAMPLED:
         rate = random.choice([float(one) for one in _RATES if rate / 3 < one < 5 * rate] or [rate])
-    length = int(min(seconds, MOST_SAMPLES / len(leads) / max(rate, first.rate)) * first.rate)
+    most = MOST_SAMPLES / len(leads) if len(leads) > 1 else _MOST_ALONE
+    length = int(min(seconds, most / max(rate, first.rate)) * first.rate)
     start = int(random.integers(max(len(first) - length, 0) + 1))
     rows = np.array([lead.filled(start, start + length) for lead in leads], np.float64) * random.choice(
         [-1, 1]

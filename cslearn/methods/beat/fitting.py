@@ -34,8 +34,9 @@ class BeatFit:
 
     ridge, class_price = 0.3, 3.0  # a template must save this many times its guessed cost
     shape_floor = 1.2  # the variance below which a shape's weights would cost more than they save
-    few_beats = 0  # among so few beats, that variance is higher by one, and the price by two
+    few_beats = 0  # among so few beats, that variance and a late class's price are higher by one
     rounds, weight_step = 3, STEP_PER_LEVEL
+    patience = 0  # rounds before beats that do not pay are left out
     per_weight = 0.0  # squared water levels of error that a beat's place and each of its weights add
 
     def __init__(self, signal: Floats, rate: float, levels: Floats, peaks: Integers) -> None:
@@ -85,7 +86,7 @@ class BeatFit:
             residual = self.residual()
             self.levels = levels_for(residual, self.roundings) if number else self.levels
             self.whitener = whitening.design(self.signal, residual, self.levels, self.rate)
-            if not self._regroup(residual, classes if number == 0 else 0, min(shapes, MOST_SHAPES, columns)):
+            if not self._regroup(residual, number, classes, min(shapes, MOST_SHAPES, columns)):
                 return None
             self._fit_templates(self._design())
             self._fit_shapes()
@@ -96,21 +97,22 @@ class BeatFit:
         weights = self.shapes[:, :shapes] / self.weight_step
         return Rhythm(self.starts, self.classes, weights, self.width, self.grain, self._fit_templates)
 
-    def _regroup(self, residual: Floats, most_classes: int, most_shapes: int) -> bool:
-        """Choose each beat's place and class, and first shape weights. Return whether enough are left."""
+    def _regroup(self, residual: Floats, number: int, most_classes: int, most_shapes: int) -> bool:
+        """In a round, choose beats' places, classes and first weights. Return whether enough are left."""
         beats = self._whitened_beats(residual)
         width = beats.shape[2]
         freedoms, reach, starts = self._freedoms(beats), self._farthest_move, self.starts
-        means = grouping.class_means(beats, self.classes, self.trust)
-        for turn in range(3 if most_classes else 1):
+        given = self._classes_given(beats, number, most_classes)
+        means = grouping.class_means(beats, self.classes if given is None else given, self.trust)
+        for turn in range(1 if number else 3):
             if turn == 1:
-                price = min(self.class_price + 2 * self.few_beats / len(beats), BeatFit.class_price)
-                means = grouping.add_classes(beats, means, most_classes, freedoms, price)
-            classes, moves = grouping.align(beats, means, reach)
+                means = grouping.add_classes(beats, means, most_classes, freedoms, self.class_price)
+            classes, moves = grouping.align(beats, means, reach, given)
             starts, beats = starts + moves, grouping.move(beats, moves)
             means = grouping.class_means(beats, classes, self.trust)
         classes = np.unique(classes, return_inverse=True)[1]
-        kept = np.flatnonzero(grouping.worthwhile(beats, beats - means[classes], freedoms))
+        worthwhile = grouping.worthwhile(beats, beats - means[classes], freedoms)
+        kept = np.flatnonzero(worthwhile | (number < self.patience))
         if len(kept) < FEWEST_BEATS:
             return False
         kept = kept[np.argsort(starts[kept], kind="stable")]
@@ -123,11 +125,15 @@ class BeatFit:
         # Where beats overlap, both would otherwise claim the same miss.
         edge = np.minimum(np.arange(width), np.arange(width)[::-1]) / (width / 3)
         taper = np.sin(np.pi / 2 * edge.clip(0, 1)).astype(np.float32)
-        earlier = None if most_classes else self.shapes[kept] * self.trust[kept, None]
+        earlier = self.shapes[kept] * self.trust[kept, None] if number else None
         self.shapes, self.trust = grouping.principal_shapes(
             misses * taper, most_shapes, freedoms, self.shape_floor + self.few_beats / len(kept), earlier
         )
         return True
+
+    def _classes_given(self, beats: Floats, number: int, most: int) -> Integers | None:
+        """Return a round's classes, or None where each beat is to take the one with the nearest mean."""
+        return None
 
     def _whitened_beats(self, residual: Floats) -> Floats:
         """Return each beat `[beats, mixes, samples]` without its neighbours."""
@@ -215,8 +221,35 @@ class BeatFit:
 
 
 class LossyFit(BeatFit):
-    shape_floor, rounds, weight_step = 0.7, 4, 1.55
-    class_price, few_beats = 1.5, 300
+    """Looks for most classes in what shapes leave, so that smooth changes are not split into classes."""
+
+    shape_floor, rounds, weight_step = 0.7, 4, 1.75
+    few_beats, patience, per_weight = 300, 1, 0.65
+    late_price = 0.8
+
+    def _classes_given(self, beats: Floats, number: int, most: int) -> Integers | None:
+        if not self.shapes.size:
+            return None
+        count = self.shapes.shape[1]
+        shapes = self.whitener.filter(self.whitener.mix(self.templates[:, -count:]))
+        plain = beats - (self.design[:, -count:] @ shapes).transpose(1, 0, 2)
+        means = grouping.class_means(plain, self.classes, self.trust)
+        if number == 1:
+            price = self.late_price + self.few_beats / len(beats)
+            means = grouping.add_classes(plain, means, most, self._freedoms(beats), price)
+        return np.unique(grouping.distances(plain, means).argmin(axis=1), return_inverse=True)[1]
+
+
+class ClassesFirstFit(LossyFit):
+    """Takes its classes at once, and many. That suits records in which beats are often found askew."""
+
+    class_price, patience = 1.5, 0
+
+    def __init__(self, unrefined: BeatFit) -> None:
+        vars(self).update(vars(unrefined))
+
+    def _classes_given(self, beats: Floats, number: int, most: int) -> None:
+        return None
 
 
 class ExactFit(BeatFit):

@@ -39,11 +39,13 @@ def by_frequency(classes: Integers) -> Integers:
     return np.argsort(np.argsort(-np.bincount(classes), kind="stable"))[classes]
 
 
-def align(beats: Floats, means: Floats, reach: int) -> tuple[Integers, Integers]:
+def align(
+    beats: Floats, means: Floats, reach: int, given: Integers | None = None
+) -> tuple[Integers, Integers]:
     """Return each beat's nearest class, and how far to move it, in subsamples, to meet that class's mean."""
     moved = sliding_window_view(np.pad(means, ((0, 0), (0, 0), (reach, reach))), beats.shape[2], axis=2)
     apart = np.stack([distances(beats, mean.transpose(1, 0, 2)[::-1]) for mean in moved], axis=1)
-    classes, everyone = apart.min(axis=2).argmin(axis=1), np.arange(len(beats))
+    classes, everyone = apart.min(axis=2).argmin(axis=1) if given is None else given, np.arange(len(beats))
     apart = apart[everyone, classes]
     nearest = apart.argmin(axis=1).clip(1, 2 * reach - 1)
     before, at, after = (apart[everyone, nearest + side] for side in (-1, 0, 1))

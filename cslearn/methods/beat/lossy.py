@@ -37,7 +37,7 @@ from cslearn.transforms.fixed_point import (
 
 _LOG_STEP = math.log(2) / OCTAVE
 _TRIALS = 7
-_SLOPE, _TOLERANCE, _WAVERING = 1.45, 0.006, 0.7
+_SLOPE, _TOLERANCE, _WAVERING = 1.45, 0.003, 0.7
 
 
 class Original(NamedTuple):

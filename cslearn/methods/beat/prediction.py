@@ -1,14 +1,14 @@
 """What both paths take away from a block first: its tones and its beats."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cslearn.methods.beat import water_filling
 from cslearn.methods.beat.bands import Layout
-from cslearn.methods.beat.fitting import BeatFit, ExactFit, LevelRule, LossyFit
+from cslearn.methods.beat.fitting import BeatFit, ClassesFirstFit, ExactFit, LevelRule, LossyFit
 from cslearn.methods.beat.rhythm import Beats, Rhythm, code_rhythm
 from cslearn.methods.beat.sharing import Shared, SharedFit
 from cslearn.methods.beat.symbol_coder import Rehearsal, SymbolCoder, SymbolDecoder, SymbolEncoder, checked
@@ -19,6 +19,7 @@ from cslearn.transforms.fixed_point import COARSEST, UNIT, Floats, Integers, bou
 _STEP_INDEX_GRAIN = 64  # tones and templates need their step only roughly
 # Shares of the bits that beats are guessed to leave. Only between the first two is a trial worth its time.
 _CLEAR_WIN, _CLEAR_LOSS, _EXACT_TIE = 0.85, 1.03, 1.015
+_FEWEST_RIVALLED, _FEW_LEFT_OUT = 300, 0.02  # beats, and a share of them
 _SPARSE = 0.25  # bits a sample; lone coefficients cost far more than is guessed
 _MANY_LEADS, _MOST_LEFT = 16, 0.7  # more leads are seldom ECG, so their beats must explain this much
 
@@ -44,6 +45,7 @@ class Fitted(NamedTuple):
     tones: Sequence[Tone]
     rhythm: Rhythm | None
     fit: BeatFit | None
+    unrefined: BeatFit | None = None
 
 
 def receive(coder: SymbolDecoder, leads: int, layout: Layout, shared: Templates | None) -> Prediction:
@@ -69,36 +71,56 @@ def propose(
         return _code_tones(Rehearsal({}), _step_indices(levels), tones, layout)[1]
 
     fitted = fit_block(samples, layout, levels_for, settings, hum_of, ExactFit if exact else LossyFit)
-    step_indices, hum = _code_tones(coder, _step_indices(fitted.levels), fitted.tones, layout)
 
-    def coded(rhythm: Rhythm | None, simpler: Iterable[Any] = ()) -> tuple[SymbolEncoder, Prediction]:
+    def coded(one: Fitted, rhythm: Rhythm | None) -> tuple[SymbolEncoder, Prediction]:
         fork = coder.fork()
+        step_indices, hum = _code_tones(fork, _step_indices(one.levels), one.tones, layout)
         beats = code_rhythm(fork, rhythm, step_indices, layout, shared.templates if shared else None)
-        return fork, _combined(step_indices, hum, beats)._replace(
-            simpler=simpler, before=fit.before if fit else 0
-        )
+        return fork, _combined(step_indices, hum, beats)._replace(before=one.fit.before if one.fit else 0)
 
-    fit = fitted.fit
-    bare = coded(None)
-    if fit is None or fitted.rhythm is None:
-        return [bare]
-    shapes = fitted.rhythm.shapes.shape[1]
-    fewer = sorted({shapes // 4, 0} - {shapes}, reverse=True)
-    best = coded(fitted.rhythm, (coded(fit.rhythm(count)) for count in fewer))
-    share = _guessed_share(fitted, len(best[0].payload()), len(bare[0].payload()), layout)
-    if shared and not exact and (rhythm := (other := SharedFit(fit, shared)).follow()):
-        fork, predicted = coded(rhythm, best[1].simpler)
-        guess = _guessed_share(
-            fitted._replace(fit=other), len(fork.payload()), len(bare[0].payload()), layout
-        )
-        if guess < share:
-            best, share = (fork, predicted), guess
+    def guessed(one: Fitted, fit: BeatFit) -> tuple[float, Fitted, tuple[SymbolEncoder, Prediction]]:
+        option = coded(one, one.rhythm)
+        return 8 * len(option[0].payload()) + _guessed_bits(fit.residual(), one.levels, layout), one, option
+
+    own = fitted.fit
+    if own is None or fitted.rhythm is None:
+        return [coded(fitted, None)]
+    tried = [guessed(fitted, own)]
+    if not exact and (rival := _rival(fitted, levels_for, settings, shared)) and rival.fit:
+        tried.append(guessed(rival, rival.fit))
+    bits, chosen, (fork, predicted) = min(tried, key=lambda found: found[0])
+    shapes = own.shapes.shape[1]
+    simpler = (
+        coded(fitted, own.rhythm(count)) for count in sorted({shapes // 4, 0} - {shapes}, reverse=True)
+    )
+    best, bare = (fork, predicted._replace(simpler=simpler)), coded(chosen, None)
+    without = _guessed_bits(own.signal, chosen.levels, layout)
+    share = bits / (8 * len(bare[0].payload()) + without + 1)
     if exact:
         return [best if share < _EXACT_TIE else bare]
     if share < _CLEAR_WIN:
         return [best]
-    sparse = _guessed_bits(fit.signal, fitted.levels, layout) < _SPARSE * samples.size
-    return [best, bare] if sparse or share < _CLEAR_LOSS else [bare]
+    return [best, bare] if without < _SPARSE * samples.size or share < _CLEAR_LOSS else [bare]
+
+
+def _rival(
+    fitted: Fitted, levels_for: LevelRule, settings: Mapping[str, Any], shared: Shared | None
+) -> Fitted | None:
+    """Fit the same beats another way, where that is worth the time."""
+    fit: BeatFit
+    if shared and fitted.fit:
+        fit = SharedFit(fitted.fit, shared)
+        rhythm = fit.follow()
+    elif fitted.unrefined and fitted.fit and _many_left_out(fitted.fit):
+        fit = ClassesFirstFit(fitted.unrefined)
+        rhythm = fit.refine(levels_for, settings["classes"], settings["shapes"])
+    else:
+        return None
+    return Fitted(fit.levels, fitted.tones, rhythm, fit) if rhythm else None
+
+
+def _many_left_out(fit: BeatFit) -> bool:
+    return len(fit.peaks) >= _FEWEST_RIVALLED and len(fit.starts) < (1 - _FEW_LEFT_OUT) * len(fit.peaks)
 
 
 def fit_block(
@@ -131,23 +153,18 @@ def fit_block(
     if fit is None:
         return Fitted(levels, found, None, None)
     fit.signal, fit.levels = signal, levels
-    rhythm = fit.refine(levels_for, settings["classes"], settings["shapes"])
-    return Fitted(fit.levels, found, rhythm, fit)
+    unrefined, rhythm = copy(fit), fit.refine(levels_for, settings["classes"], settings["shapes"])
+    return Fitted(fit.levels, found, rhythm, fit, unrefined)
 
 
 def beats_win(fitted: Fitted, with_beats: int, without: int, layout: Layout) -> bool:
     """Whether the beats pay so clearly, at the bytes spent so far, that no trial without them is needed."""
-    return _guessed_share(fitted, with_beats, without, layout) < _CLEAR_WIN
-
-
-def _guessed_share(fitted: Fitted, with_beats: int, without: int, layout: Layout) -> float:
-    """Guess the block's size with beats over its size without."""
     if fitted.fit is None:
-        return math.inf
+        return False
     left, whole = (
         _guessed_bits(rows, fitted.levels, layout) for rows in (fitted.fit.residual(), fitted.fit.signal)
     )
-    return (8 * with_beats + left) / (8 * without + whole + 1)
+    return 8 * with_beats + left < _CLEAR_WIN * (8 * without + whole + 1)
 
 
 def _guessed_bits(leads: Floats, levels: Floats, layout: Layout) -> float:
