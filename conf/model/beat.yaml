@@ -11,7 +11,7 @@ leads: 64    # channels coded together; 1 codes each alone
 block_seconds: 0.0  # shorter blocks lose less to damage and cost more; 0 leaves it to the codec
 
 hidden: [64, 32]  # units in the networks' two layers
-exact_hidden: null  # fewer for the lossless network, which runs at every sample; beat-ecg has [32, 32]
+exact_hidden: null  # fewer for the lossless network, which runs at every sample; the shipped have [32, 32]
 skip: 0.0      # a band's network rests for as many values as are expected to hold this many other than 0
 excerpts: 64   # stretches of the records that are altered and coded to make the examples
 seconds: 600.0  # of an excerpt, at most

@@ -23,7 +23,7 @@ LOWEST_RATE = 20  # Hz
 _BEFORE, _AFTER = 0.6, 0.9  # a template's reach around its beat, in usual intervals
 _LONGEST_INTERVAL = 1.1  # seconds; slower hearts rest rather than take longer over a beat
 _ALIGNMENT_SECONDS = 0.05
-_GRAIN = 3.0  # the error that moving a beat by one grain makes
+_GRAIN, _FINE_GRAIN, _MANY_BEATS = 3.0, 2.4, 1000  # errors that moving a beat by one grain makes
 _ITERATIONS = 3
 _FREEDOMS_A_SECOND = 90
 _PER_BEAT, _PER_TEMPLATE = 2, 100  # numbers that are rounded
@@ -72,6 +72,10 @@ class BeatFit:
         return _PER_TEMPLATE + per_beat * len(self.starts) / len(self.signal)
 
     @property
+    def grain_error(self) -> float:
+        return _GRAIN
+
+    @property
     def kinds(self) -> int:
         return self.classes.max() + 1
 
@@ -117,7 +121,7 @@ class BeatFit:
             return False
         kept = kept[np.argsort(starts[kept], kind="stable")]
         steepness = np.sqrt(np.square(np.diff(means)).sum(axis=(1, 2))[classes[kept]].mean())
-        self.grain = int(np.clip(SUBSAMPLES * _GRAIN / (steepness + 1e-9), 1, MOST_GRAIN))
+        self.grain = int(np.clip(SUBSAMPLES * self.grain_error / (steepness + 1e-9), 1, MOST_GRAIN))
         self.starts = (starts[kept] + self.grain // 2) // self.grain * self.grain
         self.classes, self.design = grouping.by_frequency(classes[kept]), self.design[kept]
         beats = grouping.move(beats[kept], self.starts - starts[kept])
@@ -226,6 +230,11 @@ class LossyFit(BeatFit):
     shape_floor, rounds, weight_step = 0.7, 4, 1.75
     few_beats, patience, per_weight = 300, 1, 0.65
     late_price = 0.8
+
+    @property
+    def grain_error(self) -> float:
+        """Fewer beats afford fewer shapes to make up for a coarse place."""
+        return _GRAIN if len(self.peaks) >= _MANY_BEATS else _FINE_GRAIN
 
     def _classes_given(self, beats: Floats, number: int, most: int) -> Integers | None:
         if not self.shapes.size:
